@@ -1,0 +1,5 @@
+import sys
+
+from bld.cli import main
+
+sys.exit(main())

@@ -1,0 +1,36 @@
+"""Time as the bus workers and drivers see it."""
+
+import time
+
+
+class Clock:
+    """`CLOCK_MONOTONIC` in seconds. Tests put a virtual clock in its place."""
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        """Block the calling worker, and so its bus."""
+        time.sleep(seconds)
+
+    def spin(self, seconds: float) -> None:
+        """Wait without giving up the processor, for microsecond timing."""
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            pass
+
+
+class SteppedClock(Clock):
+    """A clock that moves only by being waited on, to run a driver on a twin in no time."""
+
+    def __init__(self) -> None:
+        self._now = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        self._now += seconds
+
+    def spin(self, seconds: float) -> None:
+        self._now += seconds

@@ -1,0 +1,117 @@
+"""What a port can do, whether Linux or a twin is behind it.
+
+Every method blocks, so it runs on a worker. A port opens on first use and tries again on the
+next use if that failed: making one touches no hardware.
+"""
+
+from typing import NamedTuple, Protocol
+
+from bld.errors import BldError
+
+
+class HardwareError(BldError):
+    """A hardware operation failed."""
+
+
+class PortUnavailable(HardwareError):
+    """A device node cannot be opened: missing, forbidden or in use. Retrying at once is futile."""
+
+
+class I2cAddress(NamedTuple):
+    bus: int
+    address: int
+
+
+class LineAddress(NamedTuple):
+    line: int | str
+    """An offset on `chip`, or a line's name."""
+    chip: str | None = None
+    active_low: bool = False
+
+
+class PwmAddress(NamedTuple):
+    chip: int
+    channel: int
+    frequency_hz: float
+
+    @property
+    def period_ns(self) -> int:
+        return round(1e9 / self.frequency_hz)
+
+
+class UartAddress(NamedTuple):
+    path: str
+
+
+class SysfsAddress(NamedTuple):
+    """The folder `/sys/class/<kind>/<name>`."""
+
+    kind: str
+    name: str
+
+
+class PwmState(NamedTuple):
+    period_ns: int
+    duty_ns: int
+    enabled: bool
+
+
+class I2c(Protocol):
+    def read(self, register: int, count: int = 1) -> bytes:
+        """Read consecutive registers in one transfer."""
+
+    def write(self, register: int, data: bytes, *, once: bool = False) -> None:
+        """Write consecutive registers in one transfer. A write marked `once` is never retried."""
+
+
+class Line(Protocol):
+    """A GPIO line, in logical levels. Claiming it changes neither its level nor its direction."""
+
+    def get(self) -> bool: ...
+
+    def set(self, level: bool) -> None:
+        """Drive the line."""
+
+    def release(self) -> None:
+        """Stop driving the line, so that something else can. It stays claimed and readable."""
+
+
+class Pwm(Protocol):
+    def get(self) -> PwmState: ...
+
+    def set(self, duty_ns: int, *, enabled: bool = True) -> None:
+        """Run at the board's frequency with this high time."""
+
+
+class Uart(Protocol):
+    """The TX line of a UART, 8N1."""
+
+    def write(self, data: bytes, baud: int) -> None:
+        """End a break, send the bytes back to back, and return when the last has left."""
+
+    def hold_low(self) -> None:
+        """Start a break, which lasts until the next write."""
+
+
+class Sysfs(Protocol):
+    def read(self, attribute: str) -> str | None:
+        """The attribute's text, stripped, or None if the device has no such attribute."""
+
+    def write(self, attribute: str, value: int | str) -> None: ...
+
+
+class Backend(Protocol):
+    """A source of ports, each for a named device or panel: Linux, or the simulator."""
+
+    def i2c(self, owner: str, address: I2cAddress) -> I2c: ...
+
+    def line(self, owner: str, pin: str, address: LineAddress) -> Line: ...
+
+    def pwm(self, owner: str, address: PwmAddress) -> Pwm: ...
+
+    def uart(self, owner: str, address: UartAddress) -> Uart: ...
+
+    def sysfs(self, owner: str, address: SysfsAddress) -> Sysfs: ...
+
+    def close(self, owner: str) -> None:
+        """Let go of the owner's ports, changing no output."""

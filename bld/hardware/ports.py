@@ -1,0 +1,205 @@
+"""One device's ports: a back end's, with range checks, retries, counters and the trace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bld.hardware.clock import Clock
+from bld.hardware.interfaces import (
+    Backend,
+    HardwareError,
+    I2c,
+    I2cAddress,
+    Line,
+    LineAddress,
+    PortUnavailable,
+    Pwm,
+    PwmAddress,
+    PwmState,
+    Sysfs,
+    SysfsAddress,
+    Uart,
+    UartAddress,
+)
+
+if TYPE_CHECKING:
+    from bld.hardware.trace import Trace
+
+ATTEMPTS = 3
+RETRY_PAUSE_S = 0.001
+
+
+@dataclass
+class Counters:
+    transfers: int = 0
+    errors: int = 0
+    retries: int = 0
+
+
+class Ports:
+    """Hands a driver its ports and its clock. Asking for a port touches no hardware."""
+
+    def __init__(
+        self, owner: str, backend: Backend, clock: Clock, trace: "Trace | None" = None
+    ) -> None:
+        self.clock = clock
+        self._owner = owner
+        self._backend = backend
+        self._trace = trace
+        self._counters = Counters()
+
+    def i2c(self, address: I2cAddress) -> I2c:
+        return _I2c(self, self._backend.i2c(self._owner, address))
+
+    def line(self, pin: str, address: LineAddress) -> Line:
+        """`pin` is the line's name in the trace and to the twin, such as "enable"."""
+        return _Line(self, pin, self._backend.line(self._owner, pin, address))
+
+    def pwm(self, address: PwmAddress) -> Pwm:
+        return _Pwm(self, address.period_ns, self._backend.pwm(self._owner, address))
+
+    def uart(self, address: UartAddress) -> Uart:
+        return _Uart(self, self._backend.uart(self._owner, address))
+
+    def sysfs(self, address: SysfsAddress) -> Sysfs:
+        return _Sysfs(self, self._backend.sysfs(self._owner, address))
+
+    def _record(self, bus: str, fields: dict[str, object]) -> None:
+        if self._trace is not None:
+            t = round(self.clock.now(), 6)
+            self._trace.record({"t": t, "device": self._owner, "bus": bus, **fields})
+
+    def _failed(self, bus: str, fields: dict[str, object], error: HardwareError) -> None:
+        self._counters.errors += 1
+        self._record(bus, {**fields, "error": str(error)})
+
+    def _perform(self, bus: str, fields: dict[str, object], action: Callable[[], None]) -> None:
+        self._counters.transfers += 1
+        try:
+            action()
+        except HardwareError as error:
+            self._failed(bus, fields, error)
+            raise
+        self._record(bus, fields)
+
+
+def counters(ports: Ports) -> Counters:
+    """What has passed through these ports. Not a method, as it is no part of the plugin API."""
+    return ports._counters
+
+
+class _I2c:
+    def __init__(self, ports: Ports, raw: I2c) -> None:
+        self._ports = ports
+        self._raw = raw
+
+    def read(self, register: int, count: int = 1) -> bytes:
+        return self._transfer(register, count, None, ATTEMPTS)
+
+    def write(self, register: int, data: bytes, *, once: bool = False) -> None:
+        self._transfer(register, len(data), data, 1 if once else ATTEMPTS)
+
+    def _transfer(self, register: int, count: int, data: bytes | None, attempts: int) -> bytes:
+        # smbus2 wraps what does not fit instead of refusing it.
+        if not (0 <= register <= 0x100 - count and 1 <= count <= 32):
+            raise ValueError(f"{count} bytes at register {register:#x} do not fit an I2C transfer")
+        ports = self._ports
+        op = "read" if data is None else "write"
+        while True:
+            ports._counters.transfers += 1
+            try:
+                if data is None:
+                    data = self._raw.read(register, count)
+                else:
+                    self._raw.write(register, data)
+            except HardwareError as error:
+                ports._failed("i2c", {"op": op, "reg": register, "data": list(data or b"")}, error)
+                attempts -= 1
+                if not attempts or isinstance(error, PortUnavailable):
+                    raise
+                ports._counters.retries += 1
+                ports.clock.sleep(RETRY_PAUSE_S)
+            else:
+                if ports._trace is not None:
+                    ports._record("i2c", {"op": op, "reg": register, "data": list(data)})
+                return data
+
+
+class _Line:
+    def __init__(self, ports: Ports, pin: str, raw: Line) -> None:
+        self._ports = ports
+        self._pin = pin
+        self._raw = raw
+        self._driven: bool | None = None
+
+    def get(self) -> bool:
+        return self._raw.get() if self._driven is None else self._driven
+
+    def set(self, level: bool) -> None:
+        if level != self._driven:
+            self._driven = None
+            fields = {"pin": self._pin, "value": int(level)}
+            self._ports._perform("gpio", fields, lambda: self._raw.set(level))
+            self._driven = level
+
+    def release(self) -> None:
+        self._driven = None
+        fields = {"pin": self._pin, "value": 0, "released": True}
+        self._ports._perform("gpio", fields, self._raw.release)
+
+
+class _Pwm:
+    def __init__(self, ports: Ports, period_ns: int, raw: Pwm) -> None:
+        self._ports = ports
+        self._period_ns = period_ns
+        self._raw = raw
+        self._state: PwmState | None = None
+
+    def get(self) -> PwmState:
+        self._state = self._raw.get()
+        return self._state
+
+    def set(self, duty_ns: int, *, enabled: bool = True) -> None:
+        if not 0 <= duty_ns <= self._period_ns:
+            raise ValueError(f"a duty of {duty_ns} ns does not fit {self._period_ns} ns")
+        state = PwmState(self._period_ns, duty_ns, enabled)
+        if state != self._state:
+            self._state = None
+            self._ports._perform(
+                "pwm", state._asdict(), lambda: self._raw.set(duty_ns, enabled=enabled)
+            )
+            self._state = state
+
+
+class _Uart:
+    def __init__(self, ports: Ports, raw: Uart) -> None:
+        self._ports = ports
+        self._raw = raw
+
+    def write(self, data: bytes, baud: int) -> None:
+        fields = {"op": "write", "baud": baud, "data": list(data)}
+        self._ports._perform("uart", fields, lambda: self._raw.write(data, baud))
+
+    def hold_low(self) -> None:
+        self._ports._perform("uart", {"op": "break"}, self._raw.hold_low)
+
+
+class _Sysfs:
+    def __init__(self, ports: Ports, raw: Sysfs) -> None:
+        self._ports = ports
+        self._raw = raw
+
+    def read(self, attribute: str) -> str | None:
+        fields: dict[str, object] = {"op": "read", "attribute": attribute}
+        text = None
+
+        def read() -> None:
+            nonlocal text
+            fields["value"] = text = self._raw.read(attribute)
+
+        self._ports._perform("sysfs", fields, read)
+        return text
+
+    def write(self, attribute: str, value: int | str) -> None:
+        fields: dict[str, object] = {"op": "write", "attribute": attribute, "value": str(value)}
+        self._ports._perform("sysfs", fields, lambda: self._raw.write(attribute, value))

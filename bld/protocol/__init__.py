@@ -1,0 +1,1 @@
+"""Requests, results, events and errors: the one source for dispatch, docs and schema."""

@@ -1,0 +1,17 @@
+"""The daemon's fixed limits, as `describe` reports them."""
+
+REQUEST_BYTES = 64 * 1024
+REQUEST_DEPTH = 32
+BATCH_CALLS = 256
+BATCH_REPLY_BYTES = 4 * 1024 * 1024
+FADE_MS = 24 * 3600 * 1000
+LEASES = 1024
+LEASE_MS = 24 * 3600 * 1000
+CAMERA_LEASE_MS = 10 * 60 * 1000
+TXMASK_LEASE_MS = 60 * 1000
+SCREEN_FLASH_MS = 10 * 1000
+IN_FLIGHT_PER_CLIENT = 512
+IN_FLIGHT = 4096
+EVENTS_KEPT = 2048
+
+ALL = {name.lower(): value for name, value in dict(globals()).items() if name.isupper()}

@@ -1,0 +1,253 @@
+"""What each method answers. Times named `t` or `*_at` are the daemon's `CLOCK_MONOTONIC`."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Outcome = Literal["fired", "masked", "low_battery", "aborted", "fault"]
+Reason = Literal["user", "hold", "camera", "power_budget", "blanked", "panel_off", "suspended"]
+LeaseKind = Literal["hold", "torch", "arm", "txmask", "camera"]
+Value = bool | int | float | str | None
+
+
+class Empty(Struct):
+    pass
+
+
+class Pong(Struct):
+    t: float
+    version: str
+    run: str
+    """Differs each time the daemon starts."""
+
+
+class BacklightState(Struct, omit_defaults=True):
+    device: str
+    level: float
+    target: float
+    """Where the level is heading, with holds and blanking."""
+    user_level: float
+    """What was last set, which shows when nothing is on top of it."""
+    code: int
+    current_ma: float | None
+    on: bool
+    """False while blanked, suspended, or its panel is not on."""
+    reason: Reason
+    fading: bool
+    outcome: Literal["completed", "superseded", "stopped", "failed"] | None = None
+    """How the fade ended, in the answer to a call with `wait`."""
+    members: "dict[str, BacklightState] | None" = None
+    """For a group, each member's state; the other fields are then the first member's."""
+
+
+class Lease(Struct):
+    lease: str
+    kind: LeaseKind
+    device: str
+    lease_ms: float
+    expires_at: float
+
+
+class FlashLease(Lease):
+    current_ma: float
+    duration_ms: float | None
+    """The hardware timeout of an arming; None for a torch."""
+    limited: bool
+    """The power budget lowered the current."""
+
+
+class BiasState(Struct):
+    device: str
+    on: bool
+    sleeping: bool
+    positive_v: float
+    negative_v: float
+    boost_v: float | None
+
+
+class PanelState(Struct):
+    panel: str
+    state: Literal["off", "starting", "on", "sleep", "stopping"]
+
+
+class Shot(Struct):
+    device: str
+    outcome: Outcome
+    current_ma: float | None
+    duration_ms: float
+    started_at: float | None
+    """None, like `ended_at`, if the light never came on."""
+    ended_at: float | None
+    limited: bool = False
+    """The power budget lowered the current."""
+    detail: str | None = None
+    """Why the outcome is not `fired`."""
+    pre_flashes: "tuple[Shot, ...]" = ()
+
+
+class FlashState(Struct):
+    device: str
+    mode: Literal["off", "torch", "armed", "pulse"]
+    current_ma: float
+    ready: bool
+    retry_after_ms: float
+    """Until the cool-down and the thermal budget allow a pulse at the board's limits."""
+    budget_left_mas: float
+    reserved: bool
+    txmask: bool
+    last_shot: Shot | None
+
+
+class TxmaskState(Struct):
+    device: str
+    active: bool
+    count: int
+    lease: str | None
+    lease_ms: float | None
+
+
+class FaultRecord(Struct):
+    device: str
+    fault: str
+    active: bool
+    """The chip still reports it."""
+    reaction: str
+    raised_at: float
+    count: int
+
+
+class Faults(Struct):
+    faults: list[FaultRecord]
+
+
+class Events(Struct):
+    events: list[dict[str, Any]]
+    gone: bool
+    """Some of the events asked for are lost: take a new `status`."""
+    seq: int
+    run: str
+
+
+class DeviceStatus(Struct):
+    online: bool
+    powered: bool
+    error: str | None
+    backlight: BacklightState | None
+    bias: BiasState | None
+    flash: FlashState | None
+
+
+class Status(Struct):
+    seq: int
+    run: str
+    t: float
+    suspended: bool
+    devices: dict[str, DeviceStatus]
+    panels: dict[str, PanelState]
+    leases: list[Lease]
+    """With `lease` left empty, as it is the holder's secret."""
+    faults: list[FaultRecord]
+
+
+class Span(Struct):
+    min: float
+    max: float
+    step: float
+
+
+class BacklightInfo(Struct):
+    min_code: int
+    max_code: int
+    min_current_ma: float | None
+    max_current_ma: float | None
+    curve: str
+    ramp: str
+
+
+class BiasInfo(Struct):
+    positive_v: Span
+    negative_v: Span
+    order: str
+    delay_ms: float
+
+
+class FlashInfo(Struct):
+    torch_ma: Span
+    flash_ma: Span
+    timeout_ms: Span
+    channels: int
+    can_arm: bool
+    drives_txmask: bool
+    cooldown_ms: float
+    budget_mas: float
+    budget_window_s: float
+    lease_ms: float
+    max_lease_ms: float
+
+
+class DeviceInfo(Struct):
+    chip: str
+    functions: list[str]
+    backlight: BacklightInfo | None
+    bias: BiasInfo | None
+    flash: FlashInfo | None
+    faults: dict[str, str]
+    """Each fault that the chip can report, with the daemon's reaction."""
+
+
+class Description(Struct):
+    version: str
+    simulated: bool
+    board: str
+    devices: dict[str, DeviceInfo]
+    groups: dict[str, list[str]]
+    panels: list[str]
+    limits: dict[str, int]
+
+
+class DeviceStats(Struct):
+    transfers: int
+    errors: int
+    retries: int
+    outages: int
+    resets: int
+
+
+class Stats(Struct):
+    uptime_s: float
+    requests: int
+    refused: int
+    in_flight: int
+    events: int
+    leases: int
+    errors: int
+    retries: int
+    devices: dict[str, DeviceStats]
+
+
+class FieldReading(Struct):
+    name: str
+    bits: tuple[int, int]
+    value: Value
+    """None for a code that the datasheet does not define."""
+    expected: Value
+    """What the board file asks for, or None if it does not fix this field."""
+    differs: bool
+
+
+class RegisterReading(Struct):
+    register: int
+    value: int
+    fields: list[FieldReading]
+
+
+class RegisterDump(Struct):
+    device: str
+    registers: list[RegisterReading]
+
+
+class Reloaded(Struct):
+    added: list[str]
+    changed: list[str]
+    removed: list[str]
+    warnings: list[str]

@@ -1,0 +1,1 @@
+"""What the local commands do: bring-up, traces and installation."""
