@@ -54,12 +54,16 @@ class Settings:
         return {f: value for f, value in values.items() if f is not None and value is not None}
 
 
-@functools.cache
 def keys(table: type[Settings]) -> tuple[Key, ...]:
     """The keys of a table, in the order in which they are declared."""
+    return _keys(typing.cast(Any, table))
+
+
+@functools.cache
+def _keys(table: Any) -> tuple[Key, ...]:
     hints = typing.get_type_hints(table, include_extras=True)
     found = []
-    for attribute in dataclasses.fields(typing.cast(Any, table)):
+    for attribute in dataclasses.fields(table):
         hint, notes = hints[attribute.name], []
         if typing.get_origin(hint) is Annotated:
             hint, *notes = typing.get_args(hint)

@@ -82,5 +82,5 @@ class Denied(RequestError):
 
 
 BY_KIND: dict[str, type[RequestError]] = {
-    error.kind: error for error in (RequestError, *RequestError.__subclasses__())
+    error.kind: error for error in RequestError.__subclasses__()
 }
