@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 from bld.plugin import DeviceSettings, LineAddress, Plugin, Problem, Range, Settings
 
+Z85 = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#"
+
 
 class Step(Settings):
     """One step of a panel's sequence: exactly one of `bias`, `line`, `wait_ms` and `backlight`."""
@@ -41,6 +43,10 @@ class PanelSettings(Settings):
     ] = None
     on_at_start: Annotated[bool, "Power the panel up when the daemon starts"] = False
 
+    def problems(self) -> Iterator[Problem]:
+        if not self.on:
+            yield Problem("on", "needs at least one step")
+
 
 class PowerSettings(Settings):
     """The `[power]` table."""
@@ -57,6 +63,21 @@ class ClientKey(Settings):
     key: Annotated[str, "The client's public key, as `bld keygen` prints it"]
     role: Annotated[Literal["read-only", "control"], "What the client may do"] = "read-only"
 
+    def problems(self) -> Iterator[Problem]:
+        if not _is_curve_key(self.key):
+            yield Problem("key", "must be a public key from `bld keygen`: 40 characters of Z85")
+
+
+def _is_curve_key(text: str) -> bool:
+    """Z85 spells each 32 bits with five digits, which could also spell more than fits."""
+    if len(text) != 40 or not set(text) <= set(Z85):
+        return False
+    digits = [Z85.index(c) for c in text]
+    return all(
+        sum(digit * 85 ** (4 - i) for i, digit in enumerate(digits[at : at + 5])) < 1 << 32
+        for at in range(0, 40, 5)
+    )
+
 
 class TcpSettings(Settings):
     """The `[daemon.tcp]` table."""
@@ -68,6 +89,27 @@ class TcpSettings(Settings):
     insecure_loopback: Annotated[
         bool, "Serve without keys, to every local user; only on a loopback address"
     ] = False
+
+    def problems(self) -> Iterator[Problem]:
+        import ipaddress
+
+        try:
+            loopback = ipaddress.ip_address(self.address).is_loopback
+        except ValueError:
+            yield Problem("address", 'must be an IP address, such as "127.0.0.1" or "0.0.0.0"')
+            loopback = True
+        if self.insecure_loopback:
+            if not loopback:
+                yield Problem("address", "must be 127.0.0.1 or ::1 with insecure_loopback")
+            if self.key_file is not None or self.clients:
+                yield Problem("insecure_loopback", "excludes key_file and clients; keep one kind")
+            return
+        if self.key_file is None:
+            yield Problem("key_file", "is required, as TCP needs CURVE; `bld keygen` makes one")
+        if not self.clients:
+            yield Problem("clients", 'needs at least one client: [{ key = "...", role = "..." }]')
+        if len({client.key for client in self.clients}) < len(self.clients):
+            yield Problem("clients", "lists a key twice; give each key one role")
 
 
 class DaemonSettings(Settings):

@@ -1,0 +1,28 @@
+"""Reading and checking the board file."""
+
+from bld.config.loader import load_board, parse_board
+from bld.config.model import (
+    Board,
+    ClientKey,
+    DaemonSettings,
+    DeviceConfig,
+    PanelSettings,
+    PowerSettings,
+    Step,
+    TcpSettings,
+)
+from bld.config.report import BoardError
+
+__all__ = [
+    "Board",
+    "BoardError",
+    "ClientKey",
+    "DaemonSettings",
+    "DeviceConfig",
+    "PanelSettings",
+    "PowerSettings",
+    "Step",
+    "TcpSettings",
+    "load_board",
+    "parse_board",
+]

@@ -1,0 +1,97 @@
+"""The board file as a whole."""
+
+import re
+from typing import Any
+
+from bld.config.conflicts import check_conflicts
+from bld.config.devices import Chips, read_device
+from bld.config.model import Board, DaemonSettings, PanelSettings, PowerSettings
+from bld.config.relations import Relations
+from bld.config.report import Report, alternatives, closest, shown
+from bld.config.tables import Reader
+from bld.config.text import MAX_BYTES, TOO_LARGE, parse_tables, read_text, tidy
+from bld.config.unknown import UNKNOWN
+from bld.plugin import Range
+
+VERSION = 1
+MAX_ENTRIES = 256
+NAME = "[A-Za-z0-9_-]{1,64}"
+RESERVED_NAME = "daemon"
+SECTIONS = ("version", "devices", "groups", "panels", "power", "daemon")
+
+
+def load_board(path: str) -> Board:
+    """Read and check a board file, touching no hardware. Raises `BoardError`."""
+    return parse_board(read_text(path), str(path))
+
+
+def parse_board(text: str, path: str = "board.toml") -> Board:
+    """Check a board file's text. `path` is for the messages. Raises `BoardError`."""
+    report = Report(path)
+    if len(text) > MAX_BYTES:
+        raise report.failure(TOO_LARGE)
+    text = tidy(text)
+    top = parse_tables(text, report)
+    reader = Reader(report)
+    version = reader.read(top.get("version", VERSION), int, ("version",), Range(1, 1e9))
+    if version not in (VERSION, UNKNOWN):
+        report.add(
+            ("version",),
+            f"format {version} is newer than this bld, which reads format {VERSION}; upgrade bld",
+        )
+        raise report.failure()
+    meant = set()
+    for name in top:
+        if name not in SECTIONS:
+            report.add((name,), f"unknown key; {alternatives(name, SECTIONS)}")
+            meant.add(closest(name, SECTIONS))
+    if top.get("devices", {}) == {} and "devices" not in meant:
+        report.add(("devices",), "the file names no device; `bld init CHIP` prints a table for one")
+
+    chips = Chips()
+    devices = {
+        name: read_device(raw, ("devices", name), chips, report)
+        for name, raw in _entries(top, "devices", report).items()
+    }
+    groups = _read_entries(top, "groups", tuple[str, ...], report)
+    panels = _read_entries(top, "panels", PanelSettings, report)
+    power = reader.read(top["power"], PowerSettings, ("power",)) if "power" in top else None
+    daemon = reader.read(top.get("daemon", {}), DaemonSettings, ("daemon",))
+
+    readable = {name: device for name, device in devices.items() if device is not None}
+    check_conflicts(readable, panels, report)
+    if devices and "devices" not in meant:
+        relations = Relations(devices, report)
+        for name, members in groups.items():
+            relations.check_group(name, members)
+        for name, panel in panels.items():
+            relations.check_panel(name, panel)
+        if isinstance(power, PowerSettings):
+            relations.check_power(power)
+    if report.error_count:
+        raise report.failure()
+    return Board(path, text, readable, groups, panels, power, daemon, report.lines(warnings=True))
+
+
+def _entries(top: dict[str, Any], section: str, report: Report) -> dict[str, Any]:
+    """A section whose keys are names that the user chose."""
+    entries = top.get(section, {})
+    if not isinstance(entries, dict):
+        header = "[groups]" if section == "groups" else f"[{section}.NAME]"
+        report.add((section,), f"{shown(entries)} is not allowed; write a table, {header}")
+        return {}
+    if len(entries) > MAX_ENTRIES:
+        report.add((section,), f"there are {len(entries)} {section}; the limit is {MAX_ENTRIES}")
+        return {}
+    for name in entries:
+        if name == RESERVED_NAME:
+            report.add((section, name), "this name is reserved for the daemon's own events")
+        elif not re.fullmatch(NAME, name):
+            report.add((section, name), "a name is 1 to 64 of A-Z, a-z, 0-9, _ and -")
+    return entries
+
+
+def _read_entries(top: dict[str, Any], section: str, kind: Any, report: Report) -> dict[str, Any]:
+    entries = _entries(top, section, report).items()
+    read = {name: Reader(report).read(raw, kind, (section, name)) for name, raw in entries}
+    return {name: value for name, value in read.items() if value is not UNKNOWN}

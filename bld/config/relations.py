@@ -1,0 +1,86 @@
+"""What groups, panels and the power budget ask of the devices."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bld.config.model import DeviceConfig, PanelSettings, PowerSettings, Step
+from bld.config.report import Path, Report, alternatives, shown
+from bld.config.unknown import UNKNOWN
+
+
+class Relations:
+    """A device that is None could not be read, and is given the benefit of the doubt."""
+
+    def __init__(self, devices: Mapping[str, DeviceConfig | None], report: Report) -> None:
+        self._devices = devices
+        self._report = report
+        self._lit_by: dict[str, str] = {}
+
+    def check_group(self, name: str, members: tuple[str, ...]) -> None:
+        at = ("groups", name)
+        if name in self._devices:
+            self._report.add(at, "a device has this name too; rename one of them")
+        if not members:
+            self._report.add(at, "is empty; list the devices whose backlights move together")
+        for index, member in enumerate(members):
+            if members.index(member) < index:
+                self._report.add((*at, index), f"{shown(member)} is listed twice")
+            else:
+                self._need(member, "backlight", (*at, index))
+
+    def check_panel(self, name: str, panel: PanelSettings) -> None:
+        switched: dict[str, dict[tuple[str, Any], None]] = {"on": {}, "off": {}}
+        for key, steps in (("on", panel.on), ("off", panel.off)):
+            for index, function, device in _switches(steps):
+                at = ("panels", name, key, index, function)
+                if device is UNKNOWN or not self._need(device, function, at):
+                    device = UNKNOWN
+                elif function == "backlight" and self._lit_by.setdefault(device, name) != name:
+                    owner = self._lit_by[device]
+                    self._report.add(at, f"this backlight already belongs to the panel {owner}")
+                switched[key][function, device] = None
+        if isinstance(panel.off, tuple):
+            for function, device in switched["on"]:
+                met = {(function, device), (function, UNKNOWN)} & switched["off"].keys()
+                if device is not UNKNOWN and not met:
+                    self._report.add(
+                        ("panels", name, "off"),
+                        f"leaves on what `on` switches on; add {{ {function} = {shown(device)} }}",
+                    )
+
+    def check_power(self, power: PowerSettings) -> None:
+        total = 0.0
+        for name in self._devices:
+            for function in ("backlight", "flash"):
+                draw = getattr(self._table(name, function), "draw_ma", UNKNOWN)
+                if draw is None:
+                    self._report.add(
+                        ("devices", name, function, "draw_ma"),
+                        "is required with [power]: the battery current, in mA, at full light",
+                    )
+                elif draw is not UNKNOWN and function == "backlight":
+                    total += draw
+        if power.battery_ma is not UNKNOWN and round(total, 6) > power.battery_ma:
+            self._report.add(
+                ("power", "battery_ma"),
+                f"must be at least {total:g}, the sum of the backlights' draw_ma",
+            )
+
+    def _table(self, name: str, function: str) -> Any:
+        device = self._devices[name]
+        return UNKNOWN if device is None else getattr(device.settings, function, None)
+
+    def _need(self, name: str, function: str, at: Path) -> bool:
+        if name in self._devices and self._table(name, function) is not None:
+            return True
+        able = [other for other in self._devices if self._table(other, function) is not None]
+        cause = f"has no {function} table" if name in self._devices else "is not a device"
+        self._report.add(at, f"{shown(name)} {cause}; {alternatives(name, able)}")
+        return False
+
+
+def _switches(steps: tuple[Step, ...] | None) -> Iterator[tuple[int, str, Any]]:
+    for index, step in enumerate(steps if isinstance(steps, tuple) else ()):
+        for function in ("bias", "backlight"):
+            if (device := getattr(step, function, UNKNOWN)) is not None:
+                yield index, function, device
