@@ -110,7 +110,7 @@ class BiasModel:
             positive, negative = bool(self._regs[0x0C] & 0x40), bool(self._regs[0x0C] & 0x08)
         if self._regs[0x0D] >> 6 and negative and not positive:
             # Table 3: with a delay, neither can the negative rail start nor the positive stop.
-            return self.negative.on or self.positive.on, self.negative.on
+            return self.positive.on and self.negative.on, self.negative.on
         return positive, negative
 
     def _sequencer_allows(self, t: float, rail: Rail) -> bool:

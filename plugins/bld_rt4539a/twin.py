@@ -1,0 +1,240 @@
+"""A model of the RT4539A, read from the datasheet and sharing nothing with the driver."""
+
+import bisect
+import ctypes
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from bld.plugin import NoAnswer, Twin, Wiring
+
+_FACTORY = bytes.fromhex("6b 17 82 04 00 00 a8 00 00 78 1d fe")
+_WRITABLE = dict(enumerate(bytes.fromhex("ef 1f ff e7 0f ff ff e3 e3 7f ff fe"))) | {0xFF: 0x81}
+_DEFINED = {0x00: (0x07, 4), 0x03: (0x07, 4), 0x07: (0x03, 2), 0x0A: (0x1F, 0x1D)}
+"""Fields whose top codes are undefined or past the rating: the mask, and the highest good code."""
+
+_STRINGS = {"wl-csp": (1, 2, 3, 4, 5, 6), "wqfn": (3, 2, 1, 4, 5, 6)}
+"""The string of each of the bits 1 to 6 in 0B."""
+_SLOPES_S = (0, 0.001, 0.008, 0.128, 0.256, 0.512, 0.768, 1.024)
+_SAMPLING_TOPS_HZ = (61, 122, 244, 488, 977)
+_DIRECT_PWM, _MIXED, _DC = 0, 2, 4
+_PIN, _I2C, _PRODUCT = range(3)
+_START_UP_S, _SLOW_START_S = 0.005, 0.020
+_TRANSFER_S = 0.001  # A state lasts about this long on a real bus, even if no time passes here.
+
+
+class _State(ctypes.Structure):
+    """What outlives the process."""
+
+    _fields_ = (
+        ("made", ctypes.c_bool),
+        ("enable", ctypes.c_bool),
+        ("registers", ctypes.c_uint8 * len(_FACTORY)),
+        ("mtp", ctypes.c_uint8 * len(_FACTORY)),
+        ("reads_mtp", ctypes.c_bool),
+        ("mtp_cycles", ctypes.c_uint32),
+        ("code", ctypes.c_uint16),
+        ("duty", ctypes.c_double),
+        ("period_ns", ctypes.c_uint64),
+    )
+
+
+class Rt4539aTwin(Twin):
+    injections = ("battery_v", "pwm_pin", "slow_start", "reset_peaks")
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        board = wiring.table.get("backlight") or {}
+        self._limit_ma: float = board.get("max_current_ma") or math.inf
+        self._state = state = _State.from_buffer(wiring.memory)
+        self._regs = state.registers
+        self._world: dict[str, float] = {}
+        """The injections that are in force, with their values."""
+        self._enabled_at = self._slope_start = -math.inf
+        self._from = self._to = 0.0
+        """The ends of the slope, as shares of the top code."""
+        self._slope_s = self._peak_ma = self._full_ma = 0.0
+        self._exponential = False
+        self._conflicts: list[str] = []
+        if not state.made:
+            state.mtp[:] = _FACTORY
+            state.made = True
+        if not state.enable:
+            self._load()
+            state.enable = not (wiring.table.get("pins") or {}).get("enable")
+        if not wiring.table.get("pwm"):
+            state.duty, state.period_ns = board.get("dimming") == "pwm-x-i2c", 0
+        self._configured(0.0, judged=False)
+        self._slope_start = -math.inf
+
+    def inspect(self, t: float) -> dict[str, Any]:
+        ma = self._current(self._position(t))
+        strings = _STRINGS[self.wiring.table.get("package") or "wl-csp"]
+        lit = [string for bit, string in enumerate(strings, 1) if self._regs[0x0B] >> bit & 1]
+        return {
+            "powered": self._state.enable,
+            "backlight_ma": ma,
+            "peak_backlight_ma": max(self._peak_ma, ma),
+            "strings": sorted(lit) if ma else [],
+            "registers": {f"{at:02X}": value for at, value in enumerate(self._regs)}
+            | {"FF": int(self._state.reads_mtp)},
+            "mtp": {f"{at:02X}": value for at, value in enumerate(self._state.mtp)},
+            "mtp_cycles": self._state.mtp_cycles,
+        }
+
+    def i2c_read(self, t: float, register: int, count: int) -> bytes:
+        self._addressed(t)
+        bank = self._state.mtp if self._state.reads_mtp else self._regs
+        space = bytes(bank).ljust(0xFF, b"\0") + bytes([self._state.reads_mtp])
+        return space[register : register + count]
+
+    def i2c_write(self, t: float, register: int, data: bytes) -> None:
+        self._addressed(t)
+        regs, end = self._regs, register + len(data)
+        for at, value in enumerate(data, register):
+            self._store(at, value)
+        if register <= 0x05 and end > 0x04:
+            if (register <= 0x04 and end > 0x05) or not regs[0x0B] & 0x80:
+                self._state.code = regs[0x04] << 8 | regs[0x05]
+            elif regs[0x03] & 0x07:
+                self.violation("above 8 bits, the brightness is one two-byte write from 04")
+        if register >= 0x04 and end <= 0x06 and self._to:
+            self._head_for(t, self._take_stock(t))
+        else:
+            self._configured(t)
+
+    def pin(self, t: float, name: str, level: bool) -> None:
+        if name != "enable" or level == self._state.enable:
+            return
+        if not level and self._position(t) != self._to:
+            self.violation("EN dropped while a slope was running")
+        self._state.enable = level
+        self._enabled_at = t
+        self._load()
+        self._configured(t)
+
+    def pwm(self, t: float, period_ns: int, duty_ns: int) -> None:
+        if 0 < duty_ns < period_ns and period_ns < 50_000:
+            self.violation(f"PWM at {1e9 / period_ns:.0f} Hz is above 20 kHz")
+        self._state.duty, self._state.period_ns = duty_ns / period_ns, period_ns
+        self._configured(t)
+
+    def inject(self, t: float, name: str, active: bool, value: float | None) -> None:
+        if name == "reset_peaks":
+            self._peak_ma = self._current(self._position(t))
+            return
+        top = {"battery_v": 24, "pwm_pin": 1}.get(name)
+        if not active:
+            self._world.pop(name, None)
+        elif top and (value is None or not 0 <= value <= top):
+            raise ValueError(f"{name} needs a value from 0 to {top}")
+        else:
+            self._world[name] = value or 0.0
+        self._configured(t)
+
+    def brown_out(self, t: float) -> None:
+        self._peak_ma = max(self._peak_ma, self._current(self._position(t)))
+        self._from = self._to = 0.0
+        self._load()
+        self._configured(t, judged=False)
+
+    def _addressed(self, t: float) -> None:
+        awake_s = t - self._enabled_at + 1e-6
+        if not self._state.enable:
+            raise NoAnswer("the chip does not answer while EN is low")
+        if awake_s < _START_UP_S:
+            self.violation("a transfer within 5 ms of EN rising")
+        if awake_s < (_SLOW_START_S if "slow_start" in self._world else _START_UP_S):
+            raise NoAnswer("the chip does not answer while it starts")
+
+    def _store(self, register: int, value: int) -> None:
+        writable = _WRITABLE.get(register, 0)
+        if value & ~writable or not writable:
+            self.violation(f"{register:02X}={value:02X} changes a reserved bit")
+        mask, highest = _DEFINED.get(register, (0, 0))
+        if value & mask > highest:
+            self.violation(f"{register:02X}={value:02X} holds an undefined or unrated code")
+        if register == 0xFF:
+            self._state.reads_mtp = value & 0x01
+            if value & 0x80 and self._world.get("battery_v", 3.8) >= 2.8:
+                self._state.mtp[:] = self._regs[:]
+                self._state.mtp_cycles += 1
+        elif writable:
+            self._regs[register] = value & writable
+
+    def _load(self) -> None:
+        self._regs[:] = self._state.mtp[:]
+        self._state.code = self._regs[0x04] << 8 | self._regs[0x05]
+        self._state.reads_mtp = False
+
+    def _configured(self, t: float, *, judged: bool = True) -> None:
+        """Anything may have changed."""
+        regs = self._regs
+        before_ma = self._take_stock(t)
+        lit = self._state.enable and regs[0x0B] & 0x80 and regs[0x0B] & 0x7E and regs[0x02]
+        self._full_ma = round(10.04 + 0.12 * max(regs[0x02] - 0x2F, 0), 2) if lit else 0.0
+        exponential = bool(regs[0x03] & 0x80)
+        if not lit or (self._to and exponential != self._exponential):
+            self._from = self._to = self._target() if lit else 0.0
+        self._exponential = exponential
+        self._head_for(t, before_ma if judged else math.inf)
+        conflicts = list(self._find_conflicts()) if self._to else []
+        for text in conflicts:
+            if judged and text not in self._conflicts:
+                self.violation(text)
+        self._conflicts = conflicts
+
+    def _take_stock(self, t: float) -> float:
+        """Note the peak before a change, and return the most that the light was set to reach."""
+        position = self._position(t)
+        self._peak_ma = max(self._peak_ma, self._current(position))
+        return self._current(max(position, self._to))
+
+    def _head_for(self, t: float, before_ma: float) -> None:
+        target = self._target() if self._full_ma else 0.0
+        if target != self._to:
+            self._from, self._to, self._slope_start = self._position(t), target, t
+            self._slope_s = _SLOPES_S[self._regs[0x06] >> 3 & 0x07]
+        highest_ma = self._current(max(self._position(t), target))
+        if highest_ma > self._peak_ma:
+            self._peak_ma = max(self._peak_ma, self._current(self._position(t + _TRANSFER_S)))
+        if highest_ma > max(self._limit_ma * 1.001, before_ma):
+            self.violation(f"the backlight is set to {highest_ma:.4g} mA, over the board's limit")
+
+    def _target(self) -> float:
+        regs = self._regs
+        source, bits = regs[0x07] & 0x03, 8 + min(int(regs[0x03] & 0x07), 4)
+        duty: float = self._world.get("pwm_pin", self._state.duty)
+        if source == _PIN or (source == _PRODUCT and duty == 1):
+            return duty
+        top = (1 << bits) - 1
+        code: int = regs[0x05] if bits == 8 else self._state.code & top
+        share = (code << 11 >> bits) / 2047 if regs[0x03] & 0x80 else code / top
+        return share if source == _I2C else share * duty
+
+    def _position(self, t: float) -> float:
+        left_s = self._slope_start + self._slope_s - t
+        return self._to - (self._to - self._from) * (left_s / self._slope_s if left_s > 1e-9 else 0)
+
+    def _current(self, share: float) -> float:
+        if self._exponential and share > 0:
+            return self._full_ma * math.pow(1.00304, 2047 * share - 2047)
+        return self._full_ma * share
+
+    def _find_conflicts(self) -> Iterator[str]:
+        regs = self._regs
+        mode, source, sampling = regs[0x00] & 0x07, regs[0x07] & 0x03, regs[0x07] >> 5
+        if self._exponential and (mode != _DC or regs[0x03] & 0x07 > 3):
+            yield "exponential mapping needs DC mode and at most 11 bits"
+        if source == _PRODUCT and (mode != _DC or self._exponential):
+            yield "PWM × I2C needs DC mode and linear mapping"
+        if source == _I2C and regs[0x08] & 0xE0:
+            yield "08[7:5] must be 0 under I2C control"
+        period_ns, duty = self._state.period_ns, self._state.duty
+        if source == _I2C or not 0 < duty < 1:
+            return
+        if mode == _DIRECT_PWM and round(duty * period_ns) < 400:
+            yield "the PWM's on-time is below 400 ns"
+        needed = 1 + bisect.bisect_left(_SAMPLING_TOPS_HZ, round(1e9 / period_ns, 2))
+        if mode >= _MIXED and sampling and min(sampling, 6) != needed:
+            yield "the PWM sample rate does not suit the PWM's frequency"
