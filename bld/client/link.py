@@ -84,7 +84,7 @@ class Link:
         self._checking = self._pinging = False
         self._clock_offset = 0.0
         self._clock_read = -math.inf
-        reactor.at_stop.append(lambda: self._drop(closed))
+        reactor.at_stop.add(lambda: self._drop(closed))
 
     def send(self, request: Request) -> None:
         self._unsent.append(request)
@@ -152,7 +152,9 @@ class Link:
             return
         while self._unsent:
             request = self._unsent.pop(0)
-            if not request.abandoned:
+            if request.abandoned:
+                request.finish(error=BldError("the caller gave up before the request left"))
+            else:
                 deadline = request.started + self._clock_offset + self._timeout * _DEADLINE_SHARE
                 self._transmit(request, {"deadline": deadline, **request.params})
 

@@ -29,7 +29,7 @@ class Reactor:
     def __init__(self) -> None:
         self.context = zmq.Context()
         self.context.setsockopt(zmq.LINGER, 0)
-        self.at_stop: list[Job] = []
+        self.at_stop: set[Job] = set()
         self.stopped = False
         self._jobs: deque[Job] = deque()
         self._timers: dict[Job, float] = {}
@@ -42,6 +42,10 @@ class Reactor:
         self._pid = os.getpid()
         self._thread = threading.Thread(target=self._run, name="bld-client", daemon=True)
         self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return not self.stopped and os.getpid() == self._pid
 
     def soon(self, job: Job) -> None:
         if os.getpid() != self._pid:

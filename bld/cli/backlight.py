@@ -1,0 +1,121 @@
+"""`bld list`, `bld get` and `bld set`. Key bindings run these, so they import little."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+from bld.cli import values
+from bld.cli.connection import add_connection_arguments, open_connection
+from bld.cli.output import columns, percent, show
+from bld.errors import BldError
+
+
+def list_arguments(parser: argparse.ArgumentParser) -> None:
+    add_connection_arguments(parser)
+
+
+def list_command(args: argparse.Namespace) -> int:
+    with open_connection(args) as connection:
+        board, status = connection.call("describe"), connection.call("status")
+    if args.device:
+        board = _only(board, args.device)
+    rows = []
+    for name, device in board["devices"].items():
+        state = status["devices"].get(name, {})
+        if not state.get("online"):
+            note = f"offline: {state.get('error')}"
+        else:
+            note = percent(state["backlight"]["level"]) if state["backlight"] else ""
+        rows.append((name, device["chip"], ", ".join(device["functions"]), note))
+    rows += [
+        (name, "panel", "", status["panels"].get(name, {}).get("state", ""))
+        for name in board["panels"]
+    ]
+    groups = [f"{name}: a group of {', '.join(group)}" for name, group in board["groups"].items()]
+    show(args, board, columns(rows) + groups)
+    return 0
+
+
+def _only(board: dict[str, Any], name: str) -> dict[str, Any]:
+    names = [*board["devices"], *board["groups"], *board["panels"]]
+    if name not in names:
+        raise BldError(
+            f"no device, group or panel is called {name!r}; there are {', '.join(names)}"
+        )
+    chosen = board["groups"].get(name, [name])
+    return board | {
+        "devices": {key: device for key, device in board["devices"].items() if key in chosen},
+        "groups": {key: group for key, group in board["groups"].items() if key == name},
+        "panels": [key for key in board["panels"] if key == name],
+    }
+
+
+def get_arguments(parser: argparse.ArgumentParser) -> None:
+    add_connection_arguments(parser)
+
+
+def get_command(args: argparse.Namespace) -> int:
+    with open_connection(args) as connection:
+        if args.device is None:
+            devices = connection.call("status")["devices"]
+            lights = {name: d["backlight"] for name, d in devices.items() if d["backlight"]}
+            if len(lights) > 1:
+                offline = [name for name in lights if not devices[name]["online"]]
+                show(args, lights, _lines(lights.values(), offline))
+                return 0
+        _show_state(args, connection.call("backlight.get", device=args.device))
+    return 0
+
+
+def set_arguments(parser: argparse.ArgumentParser) -> None:
+    values.allow_negative_values(parser)
+    parser.add_argument(
+        "value",
+        type=values.argument(values.brightness),
+        help="a level (50%%), a step (+10%%, 10%%-, -10%%), a current (12mA) or a raw code (512)",
+    )
+    parser.add_argument(
+        "--fade", type=values.argument(values.milliseconds), metavar="TIME", help="such as 300ms"
+    )
+    parser.add_argument("--easing", help="linear, ease-in, ease-out, ease-in-out or sine")
+    parser.add_argument("--wait", action="store_true", help="return when the fade has ended")
+    add_connection_arguments(parser)
+
+
+def set_command(args: argparse.Namespace) -> int:
+    method, params = args.value
+    with open_connection(args) as connection:
+        state = connection.call(
+            method,
+            device=args.device,
+            fade_ms=args.fade,
+            easing=args.easing,
+            wait=args.wait,
+            **params,
+        )
+    _show_state(args, state)
+    return int(any(member.get("outcome") == "failed" for member in (state, *_members(state))))
+
+
+def _members(state: dict[str, Any]) -> list[dict[str, Any]]:
+    return list(state["members"].values()) if state.get("members") else [state]
+
+
+def _show_state(args: argparse.Namespace, state: dict[str, Any]) -> None:
+    show(args, state, _lines(_members(state), []))
+
+
+def _lines(states: Iterable[dict[str, Any]], offline: list[str]) -> list[str]:
+    rows = []
+    for state in states:
+        notes = ["offline"] if state["device"] in offline else []
+        if state["fading"]:
+            notes.append(f"fading to {percent(state['target'])}")
+        if state["reason"] != "user":
+            notes.append(f"{state['reason']}; set to {percent(state['user_level'])}")
+        if state.get("outcome") not in (None, "completed"):
+            notes.append(f"fade {state['outcome']}")
+        current = "" if state["current_ma"] is None else f"{state['current_ma']:.3g} mA"
+        level, code = percent(state["level"]), f"code {state['code']}"
+        rows.append((state["device"], level, current, code, ", ".join(notes)))
+    return columns(rows)

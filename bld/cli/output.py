@@ -1,0 +1,38 @@
+"""How the client commands print."""
+
+import argparse
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """Text from elsewhere, with nothing left that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def percent(level: float) -> str:
+    """Only a dark backlight shows as 0%."""
+    return f"{round(level * 100, 1):g}%" if level >= 0.001 or not level else "<0.1%"
+
+
+def columns(rows: Iterable[Sequence[object]]) -> list[str]:
+    """Rows of equal length as aligned lines."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def show(args: argparse.Namespace, result: Any, lines: Iterable[str]) -> None:
+    """The result with `--json`, and otherwise the lines."""
+    for line in [json.dumps(result)] if args.json else lines:
+        print(printable(line), flush=True)
+
+
+def fields(values: dict[str, Any]) -> str:
+    """An event's own fields, as `name=value` words."""
+    return " ".join(
+        f"{name}={round(value, 4) if isinstance(value, float) else value}"
+        for name, value in values.items()
+        if value is not None
+    )

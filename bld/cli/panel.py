@@ -1,0 +1,51 @@
+"""`bld bias` and `bld panel`."""
+
+import argparse
+
+from bld.cli import values
+from bld.cli.connection import add_connection_arguments, open_connection
+from bld.cli.output import show
+from bld.errors import BldError
+
+
+def bias_arguments(parser: argparse.ArgumentParser) -> None:
+    values.allow_negative_values(parser)
+    parser.add_argument("action", choices=("on", "off", "set", "get"))
+    parser.add_argument(
+        "volts",
+        nargs="*",
+        type=values.argument(values.volts),
+        help="for set: the positive rail, the negative rail or both, such as 5.5V -5.5V",
+    )
+    add_connection_arguments(parser)
+
+
+def bias_command(args: argparse.Namespace) -> int:
+    rails = {"negative_v" if volts < 0 else "positive_v": volts for volts in args.volts}
+    if args.action != "set" and rails:
+        raise BldError(f"`bias {args.action}` takes no voltages; use `bld bias set`")
+    if args.action == "set" and (not rails or len(rails) < len(args.volts)):
+        raise BldError("give a positive voltage, a negative one or both: `bld bias set 5.5V -5.5V`")
+    with open_connection(args) as connection:
+        state = connection.call(f"bias.{args.action}", device=args.device, **rails)
+    mode = "sleeping" if state["sleeping"] else "on" if state["on"] else "off"
+    line = f"{state['device']}  {mode}  {state['positive_v']:+g} V  {state['negative_v']:+g} V"
+    if state["boost_v"] is not None:
+        line += f"  boost {state['boost_v']:g} V"
+    show(args, state, [line])
+    return 0
+
+
+def panel_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("action", choices=("on", "off", "sleep", "get"))
+    parser.add_argument("name", nargs="?", help="the panel, where there are several; or use -d")
+    add_connection_arguments(parser)
+
+
+def panel_command(args: argparse.Namespace) -> int:
+    if args.name and args.device and args.name != args.device:
+        raise BldError(f"name one panel, not both {args.name!r} and {args.device!r}")
+    with open_connection(args) as connection:
+        state = connection.call(f"panel.{args.action}", panel=args.name or args.device)
+    show(args, state, [f"{state['panel']}  {state['state']}"])
+    return 0

@@ -1,0 +1,117 @@
+"""The blocking and the async client."""
+
+from typing import Any, Self
+
+from bld.client.binding import Async, Blocking
+from bld.client.connection import TIMEOUT_S, Connection
+from bld.client.events import AsyncEventStream, EventStream
+from bld.client.leases import Opening, Session
+from bld.client.scopes import AsyncCamera, Board, Camera
+from bld.protocol import results as r
+
+
+class Client(Board[Blocking]):
+    """What `connect` gives. Threads may share it."""
+
+    def call(self, method: str, /, **params: Any) -> Any:
+        """Any method, with plain data. A lease taken this way is not renewed."""
+        return self._session.connection.call(method, **params)
+
+    def camera(self, *, device: str | None = None, lease_ms: float | None = None) -> Camera:
+        """Reserve the flash until the session is released."""
+        params = {"device": device, "lease_ms": lease_ms}
+        return Camera(self._session, "camera.open", params, r.Lease, self)._open()
+
+    def events(
+        self, *topics: str, device: str | None = None, since: r.Status | None = None
+    ) -> EventStream:
+        """The events from now on, or after a status. A topic is whole words: `backlight.done`."""
+        return EventStream(self._session.connection, topics, device, since)._open()
+
+    def close(self) -> None:
+        """Release the leases that are still held, and end every stream."""
+        self._session.close()
+        self._session.connection.reactor.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class AsyncClient(Board[Async]):
+    """What `connect_async` gives. Tasks may share it, and be cancelled at any point."""
+
+    async def call(self, method: str, /, **params: Any) -> Any:
+        """Any method, with plain data. A lease taken this way is not renewed."""
+        return await self._session.connection.call_async(method, **params)
+
+    def camera(
+        self, *, device: str | None = None, lease_ms: float | None = None
+    ) -> Opening[AsyncCamera]:
+        """Reserve the flash until the session is released."""
+        params = {"device": device, "lease_ms": lease_ms}
+        return Opening(
+            lambda: AsyncCamera(self._session, "camera.open", params, r.Lease, self)._open()
+        )
+
+    def events(
+        self, *topics: str, device: str | None = None, since: r.Status | None = None
+    ) -> Opening[AsyncEventStream]:
+        """The events from now on, or after a status. A topic is whole words: `backlight.done`."""
+        connection = self._session.connection
+        return Opening(lambda: AsyncEventStream(connection, topics, device, since)._open())
+
+    async def close(self) -> None:
+        """Release the leases that are still held, and end every stream."""
+        self._session.close()
+        await self._session.bell.wait_async(self._session.closed)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+
+def connect(
+    address: str | None = None,
+    *,
+    server_key: str | None = None,
+    key_file: str | None = None,
+    timeout: float = TIMEOUT_S,
+) -> Client:
+    """A client of the local daemon, or of the one at `tcp://HOST:PORT`.
+
+    Raises `Unreachable` if it does not answer. `timeout` is how many seconds the daemon may stay
+    silent in any call.
+    """
+    connection = Connection(address, server_key=server_key, key_file=key_file, timeout=timeout)
+    try:
+        connection.call("ping")
+    except BaseException:
+        connection.close()
+        raise
+    return Client(Session(connection), Blocking)
+
+
+def connect_async(
+    address: str | None = None,
+    *,
+    server_key: str | None = None,
+    key_file: str | None = None,
+    timeout: float = TIMEOUT_S,
+) -> Opening[AsyncClient]:
+    """`connect` for asyncio: await it, or use it with `async with`."""
+
+    async def opened() -> AsyncClient:
+        connection = Connection(address, server_key=server_key, key_file=key_file, timeout=timeout)
+        try:
+            await connection.call_async("ping")
+        except BaseException:
+            connection.close()
+            raise
+        return AsyncClient(Session(connection), Async)
+
+    return Opening(opened)
