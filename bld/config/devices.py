@@ -14,7 +14,6 @@ from bld.hardware.interfaces import Backend
 from bld.plugin import Backlight, Bias, Driver, Flash, Plugin, Ports, Problem, Range
 from bld.plugin.discovery import PluginError, installed, load_plugin, reason
 
-FUNCTIONS = ("backlight", "bias", "flash")
 _SLACK = 1 + 1e-9
 
 
@@ -42,7 +41,7 @@ class Chips:
         if name not in self._loaded:
             try:
                 plugin = load_plugin(name, self._points)
-                check_supported(plugin.settings)
+                check_supported(cast(Any, plugin.settings))
                 self._loaded[name] = plugin
             except PluginError as error:
                 self._loaded[name] = error

@@ -32,6 +32,7 @@ class Report:
     def __init__(self, path: str, text: str = "") -> None:
         self.text = text
         self.error_count = 0
+        self.refused: set[Path] = set()
         self._path = path
         self._findings: list[_Finding] = []
 
@@ -39,7 +40,10 @@ class Report:
         self, at: Path, message: str, *, warning: bool = False, line: int | None = None
     ) -> None:
         self._findings.append(_Finding(at, message, warning, line))
-        self.error_count += not warning
+        if warning:
+            return
+        self.error_count += 1
+        self.refused.add(at)
         if self.error_count >= MAX_FINDINGS:
             raise self.failure(f"stopped after {MAX_FINDINGS} errors")
 

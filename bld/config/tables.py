@@ -8,7 +8,7 @@ from bld.config import wiring
 from bld.config.report import Path, Report, alternatives, closest, shown
 from bld.config.scalars import Refused, Values, read_scalar
 from bld.config.shapes import describe, given, is_table, list_of
-from bld.config.unknown import UNKNOWN, certain
+from bld.config.unknown import UNKNOWN, certain, partial
 from bld.plugin import I2cAddress, Problem, Settings, UartAddress
 from bld.plugin.settings import keys
 
@@ -42,8 +42,10 @@ class Reader:
             return UNKNOWN
 
     def note(self, problems: Iterable[Problem], at: Path) -> None:
-        for key, message, warning in problems:
-            self._report.add((*at, *filter(None, key.split("."))), message, warning=warning)
+        """Report problems, but not with a key that an earlier check has already refused."""
+        placed = [((*at, *filter(None, p.key.split("."))), p) for p in problems]
+        for path, problem in [pair for pair in placed if pair[0] not in self._report.refused]:
+            self._report.add(path, problem.message, warning=problem.warning)
 
     def _table(self, raw: object, kind: type[Settings], at: Path) -> Settings:
         if not isinstance(raw, dict):
@@ -66,9 +68,12 @@ class Reader:
                     (*at, name), f"is required; allowed: {describe(key.type, key.values)}"
                 )
                 found[name] = UNKNOWN
-        table = kind(**found)
-        whole = self._report.error_count == errors
-        self.note(table.problems() if whole else certain(table, kind.problems), at)
+        if self._report.error_count == errors:
+            table = kind(**found)
+            self.note(table.problems(), at)
+        else:
+            table = partial(kind, found)
+            self.note(certain(table, kind.problems), at)
         return table
 
     def _list(self, raw: object, kind: Any, at: Path, values: Values) -> Any:

@@ -39,12 +39,19 @@ _SAMPLES: dict[Any, list[Any]] = {
 S = TypeVar("S", bound=Settings)
 
 
+def partial(kind: type[S], found: dict[str, Any]) -> S:
+    """A table with unknown keys, made without running a `__post_init__` that would meet them."""
+    table = object.__new__(kind)
+    vars(table).update({key.name: key.default for key in keys(kind)} | found)
+    return table
+
+
 def certain(table: S, check: Callable[[S], Iterable[Problem]]) -> list[Problem]:
     """The problems that a table has, whatever its unknown keys were meant to be."""
     outcomes = []
     for turn in range(GUESSES):
         try:
-            outcomes.append(list(check(_guess(table, type(table), None, turn))))
+            outcomes.append(list(check(guess(table, type(table), None, turn))))
         except (Exception, SystemExit):
             continue  # A plugin need not cope with a combination that it forbids.
     unknown = [f"{key}." for key in _unknown_keys(table)]
@@ -65,7 +72,7 @@ def _unknown_keys(table: Settings) -> Iterator[str]:
             yield from (f"{key.name}.{inner}" for inner in _unknown_keys(value))
 
 
-def _guess(value: Any, kind: Any, values: Values, turn: int) -> Any:
+def guess(value: Any, kind: Any, values: Values, turn: int) -> Any:
     kind = given(kind)
     if value is not None and is_table(kind):
         guessed = {}
@@ -74,13 +81,13 @@ def _guess(value: Any, kind: Any, values: Values, turn: int) -> Any:
             if inner is UNKNOWN and turn == GUESSES - 1 and key.default is not dataclasses.MISSING:
                 guessed[key.name] = key.default
             else:
-                guessed[key.name] = _guess(inner, key.type, key.values, turn)
+                guessed[key.name] = guess(inner, key.type, key.values, turn)
         return kind(**guessed)
     if value is not None and (items := list_of(kind)):
         if value is UNKNOWN:
             count = items[1] or 1 + turn % 2
-            return tuple(_guess(UNKNOWN, items[0], values, turn + i) for i in range(count))
-        return tuple(_guess(item, items[0], values, turn) for item in value)
+            return tuple(guess(UNKNOWN, items[0], values, turn + i) for i in range(count))
+        return tuple(guess(item, items[0], values, turn) for item in value)
     if value is not UNKNOWN:
         return value
     values = values_of(kind, values)

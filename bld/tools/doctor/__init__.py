@@ -1,0 +1,1 @@
+"""`bld doctor`: a board against the machine, by looking and reading alone."""
