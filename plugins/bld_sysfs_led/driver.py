@@ -91,10 +91,9 @@ class _Flash(Flash):
         self._folder = folder
         self._learnt = False
         self.torch_lit = False
-        torch = min(table.max_torch_ma, table.torch_full_ma)
-        pulse = table.fixed_flash_ma or table.max_flash_ma
-        self.torch_ma = Steps(torch, torch)
-        self.flash_ma = Steps(pulse, pulse)
+        # Provisional, until the device is asked.
+        self.torch_ma = Steps(table.max_torch_ma, table.max_torch_ma)
+        self.flash_ma = Steps(table.max_flash_ma, table.max_flash_ma)
         self.timeout_ms = Steps(table.max_duration_ms, table.max_duration_ms)
 
     def check_class(self) -> None:
@@ -121,8 +120,8 @@ class _Flash(Flash):
         else:
             self.torch_ma = Steps(full, full)
         self.timeout_ms = folder.steps("flash_timeout")
-        if table.fixed_flash_ma is None:
-            self.flash_ma = folder.steps("flash_brightness")
+        fixed = table.fixed_flash_ma
+        self.flash_ma = Steps(fixed, fixed) if fixed else folder.steps("flash_brightness")
         for key, steps in (
             ("max_torch_ma", self.torch_ma),
             ("max_flash_ma", self.flash_ma),
