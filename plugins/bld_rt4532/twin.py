@@ -41,7 +41,7 @@ class Rt4532Twin(Twin):
         self._conditions = 0
         self._full_ma = self._peak_ma = 0.0
         self._ramp = (-math.inf, 0.0, 0.0, 0.0)
-        """Its end in time, its length, and the shares of full scale that it runs from and to."""
+        """Its start, its length, and the shares of full scale that it runs from and to."""
         if not self._state.enable:
             self._reset()
             self._state.enable = not (table.get("pins") or {}).get("enable")
@@ -139,7 +139,7 @@ class Rt4532Twin(Twin):
         self._full_ma = 40.0 if config & 0x08 else 20.0
         if (wanted := self._wanted(config)) != target:
             seconds = _RAMPS_US[self._regs[_TIMING] >> (3 if wanted > share else 0) & 0x07] / 1e6
-            self._ramp = (t + seconds, seconds, share, wanted)
+            self._ramp = (t, seconds, share, wanted)
         highest_ma = self._full_ma * max(share, wanted)
         if highest_ma > self._peak_ma:
             self._peak_ma = max(self._peak_ma, self._full_ma * self._share(t + _TRANSFER_S))
@@ -157,5 +157,7 @@ class Rt4532Twin(Twin):
         return duty if "pwm_replaces_code" in self._active else duty * share
 
     def _share(self, t: float) -> float:
-        end, seconds, origin, target = self._ramp
-        return target if t + 1e-9 >= end else target + (origin - target) * (end - t) / seconds
+        start, seconds, origin, target = self._ramp
+        if t + 1e-9 >= start + seconds:
+            return target
+        return origin + (target - origin) * (t - start) / seconds

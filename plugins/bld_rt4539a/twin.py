@@ -91,6 +91,12 @@ class Rt4539aTwin(Twin):
     def i2c_write(self, t: float, register: int, data: bytes) -> None:
         self._addressed(t)
         regs, end = self._regs, register + len(data)
+        if (register, end) == (0x04, 0x06) and data[0] <= 0x0F and self._to:
+            # A ramp's step, thousands of times a second: nothing but the code can have changed.
+            regs[0x04], regs[0x05] = data
+            self._state.code = int.from_bytes(data)
+            self._head_for(t, self._take_stock(t))
+            return
         for at, value in enumerate(data, register):
             self._store(at, value)
         if register <= 0x05 and end > 0x04:
@@ -98,10 +104,7 @@ class Rt4539aTwin(Twin):
                 self._state.code = regs[0x04] << 8 | regs[0x05]
             elif regs[0x03] & 0x07:
                 self.violation("above 8 bits, the brightness is one two-byte write from 04")
-        if register >= 0x04 and end <= 0x06 and self._to:
-            self._head_for(t, self._take_stock(t))
-        else:
-            self._configured(t)
+        self._configured(t)
 
     def pin(self, t: float, name: str, level: bool) -> None:
         if name != "enable" or level == self._state.enable:
@@ -187,18 +190,20 @@ class Rt4539aTwin(Twin):
     def _take_stock(self, t: float) -> float:
         """Note the peak before a change, and return the most that the light was set to reach."""
         position = self._position(t)
-        self._peak_ma = max(self._peak_ma, self._current(position))
-        return self._current(max(position, self._to))
+        ma = self._current(position)
+        if ma > self._peak_ma:
+            self._peak_ma = ma
+        return ma if position >= self._to else self._current(self._to)
 
     def _head_for(self, t: float, before_ma: float) -> None:
-        target = self._target() if self._full_ma else 0.0
+        position, target = self._position(t), self._target() if self._full_ma else 0.0
         if target != self._to:
-            self._from, self._to, self._slope_start = self._position(t), target, t
+            self._from, self._to, self._slope_start = position, target, t
             self._slope_s = _SLOPES_S[self._regs[0x06] >> 3 & 0x07]
-        highest_ma = self._current(max(self._position(t), target))
+        highest_ma = self._current(target if target > position else position)
         if highest_ma > self._peak_ma:
             self._peak_ma = max(self._peak_ma, self._current(self._position(t + _TRANSFER_S)))
-        if highest_ma > max(self._limit_ma * 1.001, before_ma):
+        if highest_ma > before_ma and highest_ma > self._limit_ma * 1.001:
             self.violation(f"the backlight is set to {highest_ma:.4g} mA, over the board's limit")
 
     def _target(self) -> float:
@@ -213,8 +218,9 @@ class Rt4539aTwin(Twin):
         return share if source == _I2C else share * duty
 
     def _position(self, t: float) -> float:
-        left_s = self._slope_start + self._slope_s - t
-        return self._to - (self._to - self._from) * (left_s / self._slope_s if left_s > 1e-9 else 0)
+        if t + 1e-9 >= self._slope_start + self._slope_s:
+            return self._to
+        return self._from + (t - self._slope_start) / self._slope_s * (self._to - self._from)
 
     def _current(self, share: float) -> float:
         if self._exponential and share > 0:

@@ -71,7 +71,6 @@ class Rt4832aTwin(Twin):
         self._conditions = 0
         self._battery_low = False
         self._ready_at = -math.inf
-        self._started = False
         self._mask_level = (table.get("flash") or {}).get("txmask") != "active-low"
         if not state.enable:
             self._reset_registers()
@@ -170,9 +169,6 @@ class Rt4832aTwin(Twin):
         self._reset(t, None)
 
     def _advance(self, t: float) -> None:
-        if not self._started:
-            self._started = True
-            self._flash.resume(t)
         self._flash.advance(t)
         self._bias.advance(t)
 

@@ -21,7 +21,8 @@ class FlashModel:
         self._regs = state.registers
         self._board = board
         self._violation = violation
-        self._t = 0.0
+        self._t = math.inf
+        """Charge is counted up to this time, which the first input brings."""
         self._timeout_at = math.inf
         self._lowered = False
         self.last_pulse: dict[str, Any] | None = None
@@ -33,10 +34,6 @@ class FlashModel:
         if t + 1e-9 >= self._timeout_at:
             self._end(self._timeout_at)
             self._state.flags |= TIMEOUT
-        self._t = t
-
-    def resume(self, t: float) -> None:
-        """Start counting charge: the model learns the time with its first input."""
         self._t = t
 
     def strobe_changed(self, t: float, conditions: int, txmask_high: bool) -> None:
