@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import (
@@ -24,6 +24,8 @@ from bld.hardware.interfaces import (
 
 if TYPE_CHECKING:
     from bld.hardware.trace import Trace
+
+Port = TypeVar("Port")
 
 ATTEMPTS = 3
 RETRY_PAUSE_S = 0.001
@@ -47,22 +49,30 @@ class Ports:
         self._backend = backend
         self._trace = trace
         self._counters = Counters()
+        self._claimed: dict[tuple[object, ...], object] = {}
 
     def i2c(self, address: I2cAddress) -> I2c:
-        return _I2c(self, self._backend.i2c(self._owner, address))
+        return _I2c(self, self._claim(self._backend.i2c, address))
 
     def line(self, pin: str, address: LineAddress) -> Line:
         """`pin` is the line's name in the trace and to the twin, such as "enable"."""
-        return _Line(self, pin, self._backend.line(self._owner, pin, address))
+        return _Line(self, pin, self._claim(self._backend.line, pin, address))
 
     def pwm(self, address: PwmAddress) -> Pwm:
-        return _Pwm(self, address.period_ns, self._backend.pwm(self._owner, address))
+        return _Pwm(self, address.period_ns, self._claim(self._backend.pwm, address))
 
     def uart(self, address: UartAddress) -> Uart:
-        return _Uart(self, self._backend.uart(self._owner, address))
+        return _Uart(self, self._claim(self._backend.uart, address))
 
     def sysfs(self, address: SysfsAddress) -> Sysfs:
-        return _Sysfs(self, self._backend.sysfs(self._owner, address))
+        return _Sysfs(self, self._claim(self._backend.sysfs, address))
+
+    def _claim(self, open_port: Callable[..., Port], *where: object) -> Port:
+        """A driver made anew by a reload gets the same ports, so that no line is let go."""
+        key = (open_port, *where)
+        if key not in self._claimed:
+            self._claimed[key] = open_port(self._owner, *where)
+        return cast(Port, self._claimed[key])
 
     def _record(self, bus: str, fields: dict[str, object]) -> None:
         if self._trace is not None:

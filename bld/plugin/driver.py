@@ -46,6 +46,9 @@ class Reaction(Enum):
 
 
 class Backlight(ABC):
+    lag_ms: float = 0
+    """How long the light takes from full to dark when the chip goes as fast as it can."""
+
     def __init__(self, settings: BacklightSettings, scale: Scale) -> None:
         self.settings = settings
         self.scale = scale

@@ -31,7 +31,9 @@ _FAULT = {"fault": str, "reaction": str}
 
 EVENTS: dict[str, EventType] = {
     "backlight.changed": EventType("A level, hold or blank changed at once", _BACKLIGHT),
-    "backlight.started": EventType("A fade began", {**_BACKLIGHT, "fade_ms": float}),
+    "backlight.started": EventType(
+        "A fade began", {**_BACKLIGHT, "fade_ms": float, "started_at": float}
+    ),
     "backlight.done": EventType(
         "A fade ended: `completed`, `superseded`, `stopped` or `failed`",
         {**_BACKLIGHT, "outcome": str},

@@ -34,6 +34,8 @@ class BacklightState(Struct, omit_defaults=True):
     """False while blanked, suspended, or its panel is not on."""
     reason: Reason
     fading: bool
+    online: bool
+    """False for a group's member that is offline; it shows this state when it returns."""
     outcome: Literal["completed", "superseded", "stopped", "failed"] | None = None
     """How the fade ended, in the answer to a call with `wait`."""
     members: "dict[str, BacklightState] | None" = None

@@ -126,14 +126,12 @@ class Rt4832aBacklight(Backlight):
             self._soft_start()
         return {r.BACKLIGHT_ENABLE: True}
 
-    def take_back_enable(self, byte: int) -> int:
-        """Our bits in the write of 0A that disables the flash."""
-        if self._sharing and not self._lit:
-            byte &= ~r.BACKLIGHT_ENABLE.mask
-        return byte
-
-    def flash_ended(self) -> None:
+    def take_back_enable(self) -> None:
         self._sharing = False
+
+    @property
+    def parked(self) -> bool:
+        return self._sharing and not self._lit
 
     def _darken(self) -> None:
         self._lit, self._steady_ramp_ms = False, None

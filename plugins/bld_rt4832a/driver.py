@@ -83,6 +83,10 @@ class Rt4832a(Driver):
             )
 
     def intact(self) -> bool:
+        # Switching the flash off takes 0A from the chip, so a reset can show in the cache too.
+        for string in (r.STRING1, r.STRING2):
+            if self.configuration.get(string) and not self._regs.get(string):
+                return False
         changed = (at for at in WITNESSES if self._regs.byte(at) != r.RESET[at])
         return all(map(self._regs.holds, islice(changed, 2)))
 

@@ -10,18 +10,14 @@ from bld_rt4832a import registers as r
 from bld_rt4832a.backlight import Rt4832aBacklight
 from bld_rt4832a.settings import FlashTable, Pins
 
+CONTROL = r.FLASH_ENABLE.register
+FLASH_BITS = r.FLASH_ENABLE.mask | r.FLASH_MODE.mask
 
-def disable_flash(regs: Registers, backlight: Rt4832aBacklight | None = None) -> None:
-    """Clear Flash Enable, going by what the chip holds: the cache may be stale."""
-    register = r.FLASH_ENABLE.register
-    found = regs.i2c.read(register)[0]
-    wanted = found & ~(r.FLASH_ENABLE.mask | r.FLASH_MODE.mask | r.RESET_BUT_BIAS.mask)
-    if backlight is not None:
-        wanted = backlight.take_back_enable(wanted)
-    if wanted != found:
-        regs.write(register, bytes((wanted,)))
-    if backlight is not None:
-        backlight.flash_ended()
+
+def disable_flash(regs: Registers) -> None:
+    """Clear Flash Enable on a chip that someone else may have left with it set."""
+    if regs.byte(CONTROL) & FLASH_BITS:
+        regs.set({r.FLASH_MODE: "torch", r.FLASH_ENABLE: False})
 
 
 class Rt4832aFlash(Flash):
@@ -94,7 +90,7 @@ class Rt4832aFlash(Flash):
         try:
             self.cut()
         finally:
-            disable_flash(self._regs, self._backlight)
+            self._disable()
         self._regs.set({r.STROBE_ENABLE: False})
 
     def strobe_level(self) -> bool | None:
@@ -109,6 +105,15 @@ class Rt4832aFlash(Flash):
         self._masked = active
         if self._txmask is not None:
             self._txmask.set(active == (self._table.txmask == "active-high"))
+
+    def _disable(self) -> None:
+        # Going by the cache could enable the backlight of a chip that was reset to full scale.
+        byte = self._regs.i2c.read(CONTROL)[0] & ~(FLASH_BITS | r.RESET_BUT_BIAS.mask)
+        if self._backlight is not None and self._backlight.parked:
+            byte &= ~r.BACKLIGHT_ENABLE.mask
+        self._regs.write(CONTROL, bytes((byte,)))
+        if self._backlight is not None:
+            self._backlight.take_back_enable()
 
     def _masked_ma(self, pulse_ma: float) -> float:
         return self.torch_ma.at_most(min(self._table.masked_ma, self._table.max_torch_ma, pulse_ma))

@@ -1,0 +1,58 @@
+"""`bld run` and `bld safe-off`."""
+
+import argparse
+import sys
+
+from bld import paths
+from bld.errors import BldError
+
+
+def _board_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "board",
+        nargs="?",
+        metavar="BOARD",
+        help=f"by default {paths.DEFAULT_BOARD}, or with --simulate the bundled board",
+    )
+    parser.add_argument("--simulate", action="store_true", help="use twins instead of hardware")
+    parser.add_argument("--twins", metavar="DIR", help="keep the twins' state here, past an exit")
+
+
+def _board(args: argparse.Namespace) -> str:
+    if args.twins and not args.simulate:
+        raise BldError("--twins needs --simulate")
+    default = paths.shipped("config", "board.toml") if args.simulate else paths.DEFAULT_BOARD
+    return str(args.board or default)
+
+
+def run_arguments(parser: argparse.ArgumentParser) -> None:
+    _board_arguments(parser)
+    parser.add_argument("--trace", metavar="FILE", help="write every hardware operation here")
+    parser.add_argument(
+        "--log-level", choices=["debug", "info", "warning", "error"], default="info"
+    )
+
+
+def run_command(args: argparse.Namespace) -> int:
+    from bld.server import daemon, logs
+
+    logs.configure(args.log_level)
+    try:
+        daemon.run(daemon.Options(_board(args), args.simulate, args.trace, args.twins))
+    except BldError as error:
+        logs.last_words(f"bld: {error}")
+        return 1
+    return 0
+
+
+safe_off_arguments = _board_arguments
+
+
+def safe_off_command(args: argparse.Namespace) -> int:
+    from bld.tools.safe_off import safe_off
+
+    safe = True
+    for line, fine in safe_off(_board(args), simulate=args.simulate, twins=args.twins):
+        print(line, file=sys.stdout if fine else sys.stderr)
+        safe &= fine
+    return 0 if safe else 1

@@ -1,0 +1,1 @@
+"""Ramps, holds, leases, sequences, the flash and supervision. Knows no chip."""

@@ -1,0 +1,292 @@
+"""One backlight: its wanted state, its fades and their events."""
+
+import asyncio
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal, NamedTuple
+
+import anyio
+
+from bld.control.device import Device, Function
+from bld.control.levels import Levels
+from bld.control.ramps import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
+from bld.control.saved import SavedLevels
+from bld.control.stepper import Stepper
+from bld.plugin import Backlight, Driver
+from bld.protocol.errors import RequestError
+from bld.protocol.results import BacklightState
+
+FadeOutcome = Literal["completed", "superseded", "stopped", "failed"]
+
+USER = "user"
+"""The key of the user's own ramp, beside those of the layers."""
+PANEL_OFF = Cover("panel_off", 0)
+RESTORE_FADE_MS = 300
+
+
+class Motion(NamedTuple):
+    """How a change comes about. A group's members are given the same one."""
+
+    cause: str
+    start: float
+    fade_ms: float = 0
+    easing: str = "linear"
+    in_step: bool = False
+    """Others end at the same moment, so the chip's ramp engine serves only if it is exact."""
+
+
+@dataclass(eq=False)
+class Fade:
+    cause: str
+    end: float
+    timer: asyncio.TimerHandle | None = None
+    outcome: FadeOutcome | None = None
+    over: anyio.Event = field(default_factory=anyio.Event)
+
+
+class BacklightControl(Function):
+    """A change replaces the plan at once, so requests take effect in their order of arrival.
+
+    `show` then waits until the chip has it.
+    """
+
+    def __init__(self, device: Device, saved: SavedLevels) -> None:
+        assert device.driver.backlight is not None
+        self.device = device
+        self.name = device.name
+        self._context = device.context
+        self._saved = saved
+        self._stepper = Stepper(device, device.driver.backlight, Plan(steady(0)))
+        self._fades: dict[Hashable, Fade] = {}
+        self._adopted = False
+        self._asked = False
+        self.found_lit = False
+        self.fallback: Plan | None = None
+        """While requests are on their way to the chip: the plan to go back to if they fail."""
+
+    @property
+    def plan(self) -> Plan:
+        return self._stepper.plan
+
+    @property
+    def levels(self) -> Levels:
+        return self._stepper.levels
+
+    @property
+    def chip(self) -> Backlight:
+        return self._stepper.chip
+
+    @property
+    def written_code(self) -> int:
+        return self._stepper.code
+
+    @property
+    def active(self) -> bool:
+        plan, now = self.plan, self._context.now()
+        # Two ramps at once can light it between two dark ends.
+        return plan.level(math.inf) > 0 or plan.level(now) > 0 or len(self._fades) > 1
+
+    def state(self) -> BacklightState:
+        plan, levels, now = self.plan, self.levels, self._context.now()
+        level = plan.level(now)
+        code = levels.code(level)
+        return BacklightState(
+            device=self.name,
+            level=level,
+            target=plan.level(math.inf),
+            user_level=plan.user.target,
+            code=code,
+            current_ma=levels.current_ma(code),
+            on=not any(each.cover.reason in GATES and each.weight.target for each in plan.layers),
+            reason=plan.reason(now) if plan.layers else "user",
+            fading=bool(self._fades),
+            online=self.device.online,
+        )
+
+    def set_level(self, level: float, motion: Motion) -> Fade | None:
+        self._asked = True
+        plan = self.plan
+        return self._change(USER, plan.user, level, motion, lambda ramp: Plan(ramp, plan.layers))
+
+    def stop(self, cause: str) -> None:
+        """Make the user's present level the target."""
+        if USER in self._fades:
+            plan = self.plan
+            self._replan(Plan(steady(plan.user.at(self._context.now())), plan.layers))
+            self._end_fade(USER, "stopped", cause)
+
+    def cover(self, key: Hashable, cover: Cover, motion: Motion) -> Fade | None:
+        """Lay a cover on top of the user's level, or replace the one with this key."""
+        return self._weigh(key, cover, 1, motion)
+
+    def uncover(self, key: Hashable, motion: Motion) -> Fade | None:
+        layer = self.plan.layer(key)
+        return None if layer is None else self._weigh(key, layer.cover, 0, motion)
+
+    def remember(self) -> None:
+        """The user's level is settled: have it saved."""
+        self._saved.note_level(self.name, self.plan.user.target)
+
+    async def show(self, *, smooth: bool = False) -> None:
+        """Return when the chip shows the plan. `smooth` allows the chip's own smoothing."""
+        device = self.device
+        if device.powered or self.active:
+            await device.use(partial(self._stepper.show, None if smooth else 0))
+            if not self._stepper.code:
+                device.review()
+
+    def announce(self, cause: str, state: BacklightState | None = None) -> None:
+        """Publish a change that had no fade."""
+        self._context.publish("backlight.changed", self.name, cause, state or self.state())
+
+    async def move(self, fade: Fade | None, cause: str) -> None:
+        """Show and publish a change that the daemon made, and wait for the end of its fade."""
+        try:
+            await self.show()
+        finally:
+            if fade is None:
+                self.announce(cause)
+        if fade is not None:
+            await fade.over.wait()
+            self.device.require_online()
+
+    def finish_fades(self, outcome: FadeOutcome, cause: str) -> None:
+        """Jump to the end of every fade."""
+        for key in list(self._fades):
+            self._arrive(key)
+            self._end_fade(key, outcome, cause)
+
+    def bind(self, driver: Driver) -> None:
+        assert driver.backlight is not None
+        self._stepper = Stepper(self.device, driver.backlight, self.plan._replace(chip=None))
+
+    async def start(self) -> None:
+        stepper = self._stepper
+        stepper.levels = Levels(stepper.chip.scale, stepper.chip.settings)
+        if not self._adopted:
+            self._adopt(await self.device.call(stepper.chip.found))
+        await self.device.call(stepper.configure)
+
+    def started(self) -> None:
+        self._context.spawn(self.show)
+
+    def lost(self, cause: str) -> None:
+        if not self.device.online:
+            self.finish_fades("failed", cause)
+
+    async def prepare_power_down(self) -> None:
+        if self._stepper.code:
+            await self.device.call(self._stepper.darken, urgent=True)
+
+    def _adopt(self, fraction: float) -> None:
+        """Start from the light that is there, and go on to the level that the user left."""
+        self._adopted, self.found_lit = True, fraction > 0
+        found = self.levels.level_of_fraction(fraction)
+        plan = self.plan.without(PANEL_OFF.reason) if self.found_lit else self.plan
+        if self._asked:
+            self._stepper.plan = plan
+            return
+        wanted = self._saved.level_at_start(self.name, self.chip.settings, found)
+        self._stepper.plan = Plan(steady(found or wanted), plan.layers)
+        if found and wanted != found:
+            self.set_level(wanted, Motion("restored", self._context.now(), RESTORE_FADE_MS))
+
+    def _weigh(self, key: Hashable, cover: Cover, weight: float, motion: Motion) -> Fade | None:
+        plan = self.plan
+        layer = plan.layer(key)
+        present = steady(0) if layer is None else layer.weight
+        # What is only part of the way in takes only that part of the time to get out.
+        motion = motion._replace(fade_ms=motion.fade_ms * abs(weight - present.at(motion.start)))
+
+        def planned(ramp: Ramp) -> Plan:
+            return plan.with_layer(Layer(key, cover, ramp))
+
+        return self._change(key, present, weight, motion, planned)
+
+    def _change(
+        self,
+        key: Hashable,
+        present: Ramp,
+        target: float,
+        motion: Motion,
+        planned: Callable[[Ramp], Plan],
+    ) -> Fade | None:
+        if key in self._fades:
+            self._end_fade(key, "superseded", motion.cause)
+        if not motion.fade_ms:
+            self._replan(planned(steady(target)))
+            return None
+        start = motion.start
+        ramp = Ramp(
+            present.at(start), target, start, start + motion.fade_ms / 1000, EASINGS[motion.easing]
+        )
+        plan = planned(ramp)
+        alone = not self._fades and all(layer.key == key for layer in plan.layers)
+        if alone and (by_chip := self._by_chip(plan, ramp, motion)):
+            ramp, chip_fade = by_chip
+            plan = planned(ramp)._replace(chip=chip_fade)
+        self._replan(plan)
+        self._fades[key] = fade = Fade(motion.cause, ramp.end)
+        fade.timer = self._context.later(ramp.end - self._context.now(), self._complete, key, fade)
+        self._context.publish(
+            "backlight.started",
+            self.name,
+            motion.cause,
+            self.state(),
+            fade_ms=round((ramp.end - start) * 1000, 3),
+            started_at=start,
+        )
+        return fade
+
+    def _by_chip(self, plan: Plan, ramp: Ramp, motion: Motion) -> tuple[Ramp, ChipFade] | None:
+        """The ramp that the chip's engine would run instead, which is linear in its codes."""
+        if self.chip.settings.ramp != "chip" or motion.easing != "linear":
+            return None
+        levels = self.levels
+        origin, target = plan.level(ramp.start), plan.level(ramp.end)
+        first, last = (max(levels.code(level), levels.min_code) for level in (origin, target))
+        took = self.chip.ramp_time(first, last, motion.fade_ms) if first != last else None
+        slack = 1.0 if motion.in_step else 2.0
+        if took is None or not motion.fade_ms / slack <= took <= motion.fade_ms * slack:
+            return None
+
+        def ease(progress: float) -> float:
+            level = levels.level(first + (last - first) * progress)
+            return min(max((level - origin) / (target - origin), 0), 1)
+
+        end = ramp.start + took / 1000
+        return ramp._replace(end=end, ease=ease), ChipFade(last, took, end)
+
+    def _replan(self, plan: Plan) -> None:
+        self._stepper.plan = plan
+        self._saved.note_covered(self.name, plan.user.target if plan.layers else None)
+
+    def _arrive(self, key: Hashable) -> None:
+        plan = self.plan
+        if key == USER:
+            self._replan(Plan(steady(plan.user.target), plan.layers))
+        elif (layer := plan.layer(key)) is not None:
+            self._replan(plan.with_layer(layer._replace(weight=steady(layer.weight.target))))
+
+    async def _complete(self, key: Hashable, fade: Fade) -> None:
+        await self._context.pause(fade.end - self._context.now())
+        if self._fades.get(key) is not fade:
+            return
+        self._arrive(key)
+        outcome: FadeOutcome = "completed"
+        try:
+            await self.show()
+        except RequestError:
+            outcome = "failed"
+        if self._fades.get(key) is fade:
+            self._end_fade(key, outcome, fade.cause)
+
+    def _end_fade(self, key: Hashable, outcome: FadeOutcome, cause: str) -> None:
+        fade = self._fades.pop(key)
+        if fade.timer is not None:
+            fade.timer.cancel()
+        fade.outcome = outcome
+        fade.over.set()
+        self._context.publish("backlight.done", self.name, cause, self.state(), outcome=outcome)

@@ -1,0 +1,139 @@
+"""What every part of the control layer shares."""
+
+import asyncio
+import queue
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import anyio
+import structlog
+from anyio.abc import TaskGroup
+from msgspec import Struct, structs
+
+from bld.hardware.clock import Clock
+from bld.hardware.interfaces import Backend
+from bld.hardware.trace import Trace
+from bld.hardware.worker import Inbox, Worker
+from bld.protocol.errors import Busy, RequestError
+
+log = structlog.get_logger()
+
+T = TypeVar("T")
+DISK_PATIENCE_S = 10.0
+
+
+class Publish(Protocol):
+    def __call__(self, event: str, device: str, cause: str, fields: dict[str, Any], /) -> None: ...
+
+
+@dataclass(frozen=True)
+class Platform:
+    """What the daemon runs on: Linux or the simulator, and real or virtual time."""
+
+    backend: Backend
+    clock: Clock
+    trace: Trace | None = None
+    inbox: Callable[[], Inbox] = queue.SimpleQueue
+
+
+class Signal:
+    """Wakes the one task that waits on it, now or at its next wait."""
+
+    def __init__(self) -> None:
+        self._event = anyio.Event()
+
+    def set(self) -> None:
+        self._event.set()
+
+    async def wait(self, seconds: float | None) -> None:
+        with anyio.move_on_after(seconds):
+            await self._event.wait()
+        if self._event.is_set():
+            self._event = anyio.Event()
+
+
+class Context:
+    def __init__(self, platform: Platform, tasks: TaskGroup, publish: Publish) -> None:
+        self.platform = platform
+        self.now = platform.clock.now
+        self.loop = asyncio.get_running_loop()
+        self.suspended = False
+        self.stopping = False
+        self._tasks = tasks
+        self._publish = publish
+        self.pins = self.worker("the GPIO worker")
+        """For lines that must not wait behind a bus."""
+        self._disk = self.worker("the disk")
+
+    def worker(self, name: str) -> Worker:
+        return Worker(name, self.platform.clock, self.platform.inbox())
+
+    def on_disk(self, action: Callable[[], T]) -> Awaitable[T]:
+        """Read or write files without blocking the loop."""
+        return self._disk.submit(action, patience=DISK_PATIENCE_S)
+
+    def close(self) -> None:
+        self.pins.close()
+        self._disk.close()
+
+    def publish(
+        self, event: str, device: str, cause: str, state: Struct | None = None, **fields: Any
+    ) -> None:
+        """Publish an event with the fields of `state`, a result of the protocol, and these."""
+        if state is not None:
+            fields = structs.asdict(state) | fields
+        self._publish(event, device, cause, fields)
+
+    def require_running(self) -> None:
+        if self.stopping:
+            raise Busy("the daemon is stopping")
+        if self.suspended:
+            raise Busy("the daemon is suspended; call system.resume first")
+
+    async def pause(self, seconds: float) -> None:
+        """Wait at least this long. The loop's own timers can be a millisecond early."""
+        end = self.now() + seconds
+        while seconds > 1e-9:
+            await anyio.sleep(max(seconds, 0.001))
+            seconds = end - self.now()
+
+    def spawn(self, work: Callable[..., Awaitable[object]], *args: object) -> None:
+        """Start background work. Its failure never reaches another task."""
+        if not self._tasks.cancel_scope.cancel_called:
+            self._tasks.start_soon(_contained, work, args, name="background")
+
+    def later(
+        self, seconds: float, work: Callable[..., Awaitable[object]], *args: object
+    ) -> asyncio.TimerHandle:
+        return self.loop.call_later(seconds, self.spawn, work, *args)
+
+
+async def _contained(work: Callable[..., Awaitable[object]], args: tuple[object, ...]) -> None:
+    try:
+        await work(*args)
+    except RequestError as error:
+        # The device or panel that failed has published it, and will be tried again.
+        log.debug("background work failed", error=str(error))
+    except Exception:
+        log.exception("internal error")
+
+
+async def together(works: Iterable[Awaitable[object]]) -> list[RequestError]:
+    """Run all to their ends at the same time, and return their failures."""
+    failures: list[RequestError] = []
+
+    async def run(work: Awaitable[object]) -> None:
+        try:
+            await work
+        except RequestError as error:
+            failures.append(error)
+
+    waiting = list(works)
+    if len(waiting) == 1:
+        await run(waiting[0])
+    elif waiting:
+        async with anyio.create_task_group() as group:
+            for work in waiting:
+                group.start_soon(run, work)
+    return failures

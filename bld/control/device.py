@@ -1,0 +1,317 @@
+"""One device: the way to its bus worker, its power, and whether it is online."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import anyio
+
+from bld.config import DeviceConfig
+from bld.control.context import Context, Signal, log
+from bld.control.faults import Faults
+from bld.hardware.interfaces import HardwareError, PortUnavailable
+from bld.hardware.ports import Ports
+from bld.hardware.worker import PATIENCE_S, Worker
+from bld.plugin import Driver, Waits
+from bld.protocol.errors import Busy, Offline, RequestError
+
+T = TypeVar("T")
+
+OPENING_PATIENCE_S = 10.0
+"""Opening a port may import a library or wait for udev."""
+GRACE_S = 0.3
+"""How long a torch or a lone rail may outlast its bus before the chip's EN is dropped."""
+DOWN_S = 0.025
+"""EN stays low at least this long, so that the chip resets."""
+
+
+class Restarted(Offline):
+    """The chip was not configured when a job reached it, and the job did nothing."""
+
+
+class _LostRegisters(Exception):
+    pass
+
+
+class Function:
+    """A device's backlight, bias or flash, as the device sees it."""
+
+    @property
+    def active(self) -> bool:
+        """It needs the chip powered."""
+        return False
+
+    @property
+    def needs_order(self) -> bool:
+        """It is in a state from which the chip must not simply be powered down."""
+        return False
+
+    @property
+    def hazard(self) -> bool:
+        """It may be in a state that does damage if the bus stays away."""
+        return False
+
+    def bind(self, driver: Driver) -> None:
+        """Take up a new driver for the same chip; `start` follows."""
+
+    async def start(self) -> None:
+        """Configure the chip and give it the wanted state. The device's lock is held."""
+
+    def started(self) -> None:
+        """The device takes jobs again."""
+
+    def lost(self, cause: str) -> None:
+        """The device went offline, or the chip lost its registers."""
+
+    def react(self) -> None:
+        """The device's faults changed."""
+
+    async def prepare_power_down(self) -> None:
+        """The chip is about to be taken down."""
+
+    def power_cut(self) -> None:
+        """EN was dropped as the last resort."""
+
+
+class Device:
+    """Jobs on the worker are atomic. `lock` keeps apart what takes several: power and rails."""
+
+    def __init__(
+        self, name: str, config: DeviceConfig, context: Context, worker: Worker, ports: Ports
+    ) -> None:
+        self.name = name
+        self.config = config
+        self.context = context
+        self.worker = worker
+        self.ports = ports
+        self.driver = config.plugin.driver(config.settings, ports)
+        self.functions: list[Function] = []
+        """In the order in which they start."""
+        self.faults = Faults(self)
+        self.lock = anyio.Lock(fast_acquire=True)
+        self.alarm = Signal()
+        """Wakes the supervisor."""
+        self.on_change: Callable[[], None] = lambda: None
+        """Called when the device goes offline or comes back, and when its faults change."""
+        self.online = True
+        self.powered = False
+        self.ready = False
+        """Configured. The worker clears it at a failure, so that no queued job follows."""
+        self.retired = False
+        self.error: str | None = None
+        self.unopened = False
+        """The last failure was a port that cannot be opened."""
+        self.outages = 0
+        self.resets = 0
+        self.last_use = context.now()
+        self._ever_started = False
+        self._beyond_reach = False
+        self._down_until = -math.inf
+        self._settled = anyio.Event()
+        self._settled.set()
+
+    @property
+    def needed(self) -> bool:
+        if self.context.suspended:
+            return False
+        wanted = self.config.settings.keep_powered or self.faults.hot
+        return wanted or any(function.active for function in self.functions)
+
+    def review(self) -> None:
+        """An output went off: the chip may now be idle."""
+        self.last_use = self.context.now()
+        self.alarm.set()
+
+    def require_online(self) -> None:
+        if self.retired:
+            raise Busy(f"{self.name} is being taken out of service")
+        if not self.online:
+            raise Offline(f"{self.name} is offline: {self.error}")
+
+    async def use(self, action: Callable[[], T], *, urgent: bool = False) -> T:
+        """Run a job on the configured chip, powering it up first if need be."""
+        job = partial(self._if_ready, action)
+        for last_try in (False, True):
+            if not self.ready:
+                async with self.lock:
+                    await self.wake()
+            try:
+                return await self.call(job, urgent=urgent)
+            except Restarted:
+                if last_try:
+                    break
+        raise Offline(f"{self.name} keeps losing its registers; check its supply")
+
+    async def call(self, action: Callable[[], T], *, urgent: bool = False, keep: bool = False) -> T:
+        """Run a job whatever the chip's state. A failure takes the device offline."""
+        patience = PATIENCE_S if self._ever_started else OPENING_PATIENCE_S
+        job = partial(self._attempt, action)
+        try:
+            return await self.worker.submit(job, urgent=urgent, keep=keep, patience=patience)
+        except RequestError:
+            raise
+        except Exception as error:
+            raise self._failed(error) from error
+
+    async def run(self, method: Callable[[], Waits], *, urgent: bool = False) -> None:
+        """Run a driver's waiting method, leaving the bus to others while it waits."""
+        waits = None
+
+        def advance() -> float | None:
+            nonlocal waits
+            waits = waits or iter(method())
+            return next(waits, None)
+
+        while (milliseconds := await self.call(advance, urgent=urgent)) is not None:
+            await self.context.pause(milliseconds / 1000)
+
+    def unattended(self, action: Callable[[], object]) -> None:
+        """On the worker: run a timer's action, for which nobody waits."""
+        if self.ready:
+            try:
+                self._attempt(action)
+            except Exception as error:
+                self.worker.tell(self._failed, error)
+
+    def require_intact(self) -> None:
+        """On the worker: give up this job if the chip lost its registers."""
+        if not self.driver.intact():
+            raise _LostRegisters
+
+    async def wake(self) -> None:
+        """With the lock held: have the chip configured."""
+        self.require_online()
+        self.last_use = self.context.now()
+        if not self.ready:
+            await self.start()
+
+    async def start(self) -> None:
+        """With the lock held: power up, configure, and apply what is wanted."""
+        self.ready, self.powered = False, True
+        await self.context.pause(self._down_until - self.context.now())
+        await self.run(self._power_up)
+        await self.call(self.faults.read)
+        for function in self.functions:
+            await function.start()
+        self.ready = self._ever_started = True
+        self.review()
+        if not self.online:
+            self.online, self.error, self._beyond_reach = True, None, False
+            self._settled.set()
+            log.info("device is back", device=self.name)
+            self.context.publish("device.online", self.name, "probe")
+            self.on_change()
+        for function in self.functions:
+            function.started()
+
+    async def power_down(self) -> None:
+        """With the lock held, and the flash and the rails off: take the chip down."""
+        if self.powered and self.online:
+            self.ready = False
+            for function in reversed(self.functions):
+                await function.prepare_power_down()
+            await self.run(self.driver.power_down)
+            self.powered = False
+            self._down_until = self.context.now() + DOWN_S
+            self.alarm.set()
+
+    async def restart(self, cause: str) -> None:
+        """Power the chip down and up again, unless that would drop live rails or a flash."""
+        async with self.lock:
+            if self.ready and not any(function.needs_order for function in self.functions):
+                await self.power_down()
+                self._note_reset(cause)
+                await self.wake()
+
+    async def settled(self) -> None:
+        """Wait until a device that just failed is back, or has been made safe without its bus."""
+        await self._settled.wait()
+
+    def _power_up(self) -> Waits:
+        if self.driver.registers is not None:
+            self.driver.registers.forget()
+        return self.driver.power_up()
+
+    def _if_ready(self, action: Callable[[], T]) -> T:
+        if not self.ready:
+            raise Restarted(f"{self.name} is starting again")
+        return action()
+
+    def _attempt(self, action: Callable[[], T]) -> T:
+        try:
+            return action()
+        except RequestError:
+            raise
+        except Exception:
+            self.ready = False
+            raise
+
+    def _note_reset(self, cause: str) -> None:
+        self.resets += 1
+        log.warning("chip was reset", device=self.name, cause=cause)
+        self.context.publish("device.reset", self.name, cause)
+
+    def _failed(self, error: Exception) -> Offline:
+        self.ready = False
+        self.alarm.set()
+        if isinstance(error, _LostRegisters):
+            self._note_reset("lost_registers")
+            for function in self.functions:
+                function.lost("reset")
+            return Restarted(f"{self.name} lost its registers; check its supply")
+        known = isinstance(error, HardwareError)
+        reason = str(error) if known else f"its plugin failed with {error!r}"
+        if reason != self.error:
+            log.error(
+                "device is offline", device=self.name, error=reason, exc_info=not known and error
+            )
+        self.error, self.unopened = reason, isinstance(error, PortUnavailable)
+        if self.online:
+            self.online = False
+            self.outages += 1
+            self.context.publish("device.offline", self.name, "bus_error", error=reason)
+            for function in self.functions:
+                function.lost("offline")
+            self.on_change()
+            self._guard()
+        elif self._hazard:
+            self._guard()
+        return Offline(f"{self.name} is offline: {reason}")
+
+    @property
+    def _hazard(self) -> bool:
+        return any(function.hazard for function in self.functions)
+
+    def _guard(self) -> None:
+        if self._settled.is_set():
+            self._settled = anyio.Event()
+            self.context.spawn(self._last_resort, self._settled)
+
+    async def _last_resort(self, settled: anyio.Event) -> None:
+        with anyio.move_on_after(GRACE_S):
+            await settled.wait()
+        try:
+            if not settled.is_set() and self._hazard:
+                await self._cut_power()
+        finally:
+            settled.set()
+
+    async def _cut_power(self) -> None:
+        enable = self.driver.enable
+        try:
+            if enable is None:
+                raise HardwareError("the board file gives no enable pin")
+            self._down_until = self.context.now() + DOWN_S
+            await self.context.pins.submit(partial(enable.set, False), urgent=True)
+        except HardwareError as error:
+            if not self._beyond_reach:
+                log.critical(
+                    "a light or a rail may be stuck on", device=self.name, error=str(error)
+                )
+            self._beyond_reach = True
+            return
+        log.error("dropped EN to make the chip safe without its bus", device=self.name)
+        self.ready = False
+        for function in self.functions:
+            function.power_cut()

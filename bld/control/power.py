@@ -1,0 +1,107 @@
+"""The power budget: making room for a flash, by dimming and then by lowering its current."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+
+from bld.config import PowerSettings
+from bld.control.backlight import BacklightControl, Motion
+from bld.control.context import Context, together
+from bld.control.ramps import Cover
+from bld.plugin import FlashSettings, Steps
+from bld.protocol.errors import Limit, RequestError
+
+KEY = CAUSE = "power_budget"
+
+Shares = dict[BacklightControl, float]
+
+
+async def dim(
+    context: Context, lights: Iterable[BacklightControl], cause: str
+) -> list[RequestError]:
+    """Show changes that darken these backlights, and wait until their light has followed."""
+
+    async def show(light: BacklightControl) -> None:
+        before = light.written_code
+        await light.move(None, cause)
+        fall = (before - light.written_code) / light.chip.scale.max_code
+        await context.pause(light.chip.lag_ms / 1000 * fall)
+
+    return await together([show(light) for light in lights if light.device.online])
+
+
+class PowerBudget:
+    """While any flash has a claim, every backlight has a cap, so that no request can overdraw."""
+
+    def __init__(self, context: Context, backlights: Mapping[str, BacklightControl]) -> None:
+        self.settings: PowerSettings | None = None
+        self._context = context
+        self._backlights = backlights
+        self._claims: dict[Hashable, float] = {}
+
+    async def claim(
+        self, key: Hashable, flash: FlashSettings, steps: Steps, current_ma: float
+    ) -> float:
+        """Make room for as much of this current as the battery allows, and return that."""
+        if self.settings is None:
+            return current_ma
+        lights = list(self._backlights.values())
+        floors = {light: self._floor(light, self.settings.min_level) for light in lights}
+        free = self.settings.battery_ma - sum(self._claims.values())
+        per_ma = (flash.draw_ma or 0) / flash.max_flash_ma
+        room = free - _draw(floors)
+        if current_ma * per_ma > room:
+            current_ma = steps.at_most(room / per_ma)
+        if current_ma * per_ma > room + 1e-6:
+            raise Limit(
+                f"the power budget leaves {max(room, 0):.0f} mA, and even {steps.low:g} mA of"
+                f" flash draws {steps.low * per_ma:.0f} mA; see [power] in the board file"
+            )
+        self._claims[key] = current_ma * per_ma
+        motion = Motion(CAUSE, self._context.now())
+        for light, share in self._shares(floors, free - current_ma * per_ma).items():
+            cap = light.levels.level(light.levels.code_at_most(share))
+            # A cap never rises while another flash counts on it.
+            if (layer := light.plan.layer(KEY)) is not None:
+                cap = min(cap, layer.cover.level)
+            light.cover(KEY, Cover("power_budget", cap), motion)
+        if failures := await dim(self._context, lights, CAUSE):
+            raise failures[0]
+        return current_ma
+
+    async def release(self, key: Hashable) -> None:
+        if self._claims.pop(key, None) is not None and not self._claims:
+            motion = Motion(CAUSE, self._context.now())
+            lights = self._backlights.values()
+            await together([each.move(each.uncover(KEY, motion), CAUSE) for each in lights])
+
+    def _floor(self, light: BacklightControl, min_level: float) -> float:
+        """The share that a backlight keeps whatever happens. One that is offline cannot dim."""
+        levels = light.levels
+        lowest = levels.share(max(levels.code(min_level), levels.min_code))
+        return lowest if light.device.online else max(lowest, self._peak(light))
+
+    def _peak(self, light: BacklightControl) -> float:
+        levels, plan = light.levels, light.plan
+        level = max(plan.level(self._context.now()), plan.level(math.inf))
+        return levels.share(max(levels.code(level), light.written_code))
+
+    def _shares(self, floors: Shares, free: float) -> Shares:
+        """Lower the brightest first, and only as far as needed; share out what is left over."""
+        peaks = {light: max(floor, self._peak(light)) for light, floor in floors.items()}
+        if (spare := free - _draw(peaks)) >= 0:
+            headroom = _draw({light: 1 - peak for light, peak in peaks.items()})
+            part = min(1.0, spare / headroom) if headroom else 1.0
+            return {light: peak + (1 - peak) * part for light, peak in peaks.items()}
+
+        def under(ceiling: float) -> Shares:
+            return {light: max(floors[light], min(peak, ceiling)) for light, peak in peaks.items()}
+
+        low, high = 0.0, 1.0
+        for _ in range(24):
+            middle = (low + high) / 2
+            low, high = (middle, high) if _draw(under(middle)) <= free else (low, middle)
+        return under(low)
+
+
+def _draw(shares: Shares) -> float:
+    return sum((light.chip.settings.draw_ma or 0) * share for light, share in shares.items())

@@ -1,0 +1,123 @@
+"""A backlight's level as a pure function of time: the user's ramp, under a stack of layers."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from bld.protocol.results import Reason
+
+Ease = Callable[[float], float]
+
+EASINGS: dict[str, Ease] = {
+    "linear": lambda x: x,
+    "ease-in": lambda x: x * x,
+    "ease-out": lambda x: x * (2 - x),
+    "ease-in-out": lambda x: x * x * (3 - 2 * x),
+    "sine": lambda x: (1 - math.cos(math.pi * x)) / 2,
+}
+
+# Later reasons lie on top of earlier ones, whatever their priorities.
+_TIERS: tuple[Reason, ...] = ("hold", "camera", "power_budget", "blanked", "panel_off", "suspended")
+GATES = _TIERS[3:]
+
+
+class Ramp(NamedTuple):
+    """Monotonic, from `origin` at the time `start` to `target` at `end`."""
+
+    origin: float
+    target: float
+    start: float = -math.inf
+    end: float = -math.inf
+    ease: Ease = EASINGS["linear"]
+
+    def at(self, t: float) -> float:
+        origin, target, start, end, ease = self
+        if t >= end:
+            return target
+        if t <= start:
+            return origin
+        return origin + (target - origin) * ease((t - start) / (end - start))
+
+
+def steady(value: float) -> Ramp:
+    return Ramp(value, value)
+
+
+class Cover(NamedTuple):
+    """What a hold, a camera, the power budget or a blank does to the level beneath it."""
+
+    reason: Reason
+    level: float
+    is_cap: bool = True
+    priority: int = 0
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        return _TIERS.index(self.reason), self.priority
+
+
+class Layer(NamedTuple):
+    """A cover fades in and out by its weight, so whatever moves beneath it never jumps."""
+
+    key: Hashable
+    cover: Cover
+    weight: Ramp
+
+
+class ChipFade(NamedTuple):
+    """A fade left to the chip's ramp engine."""
+
+    code: int
+    milliseconds: float
+    end: float
+
+
+class Plan(NamedTuple):
+    """Never changed, only replaced, so that a bus worker can read it without a lock."""
+
+    user: Ramp
+    layers: tuple[Layer, ...] = ()
+    chip: ChipFade | None = None
+
+    def level(self, t: float) -> float:
+        level = self.user.at(t)
+        for layer in self.layers:
+            level = _covered(level, layer, t)
+        return level
+
+    def reason(self, t: float) -> Reason:
+        level = self.user.at(t)
+        reason: Reason = "user"
+        for layer in self.layers:
+            beneath, level, cover = level, _covered(level, layer, t), layer.cover
+            rules = layer.weight.target and (not cover.is_cap or cover.reason in GATES)
+            if rules or level != beneath:
+                reason = cover.reason
+        return reason
+
+    def moving(self, t: float) -> list[Ramp]:
+        ramps = [layer.weight for layer in self.layers if layer.weight.end > t]
+        if self.user.end > t:
+            ramps.append(self.user)
+        return ramps
+
+    def layer(self, key: Hashable) -> Layer | None:
+        return next((layer for layer in self.layers if layer.key == key), None)
+
+    def without(self, key: Hashable) -> "Plan":
+        return Plan(self.user, tuple(layer for layer in self.layers if layer.key != key))
+
+    def with_layer(self, layer: Layer) -> "Plan":
+        """Among equal ranks the newest lies on top. A layer that has faded out is dropped."""
+        if layer.weight == steady(0):
+            return self.without(layer.key)
+        layers = {old.key: old for old in self.layers} | {layer.key: layer}
+        return Plan(self.user, tuple(sorted(layers.values(), key=lambda each: each.cover.rank)))
+
+
+def _covered(level: float, layer: Layer, t: float) -> float:
+    cover = layer.cover
+    if cover.is_cap and level <= cover.level:
+        return level
+    weight = layer.weight.at(t)
+    return cover.level if weight >= 1 else level + (cover.level - level) * weight

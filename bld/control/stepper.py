@@ -1,0 +1,84 @@
+"""The part of a backlight that runs on its bus worker: writing what the plan says, when due."""
+
+import math
+
+from bld.control.device import Device
+from bld.control.levels import Levels
+from bld.control.ramps import ChipFade, Plan, Ramp
+from bld.plugin import Backlight
+
+FRAME_S = 1 / 120
+
+
+class Stepper:
+    """Each step asks the clock, so a slow bus drops steps and never time."""
+
+    def __init__(self, device: Device, chip: Backlight, plan: Plan) -> None:
+        self.chip = chip
+        self.levels = Levels(chip.scale, chip.settings)
+        self.plan = plan
+        self.code = 0
+        """The code last written."""
+        self._device = device
+        self._now = device.context.now
+        self._chip_fade: ChipFade | None = None
+        self._call_again_at = math.inf
+
+    def configure(self) -> None:
+        code = self.levels.code(self.plan.level(self._now()))
+        self.chip.configure(code)
+        self._write(code, 0)
+        self._chip_fade = None
+
+    def darken(self) -> None:
+        self._write(0, 0)
+
+    def show(self, ramp_ms: float | None = 0) -> None:
+        """Write the code of this moment if it is new, and set the timer for the next."""
+        plan, now = self.plan, self._now()
+        if plan.chip is not None and now < plan.chip.end:
+            self._leave_to_chip(plan.chip, now)
+            due = math.inf
+        else:
+            code = self.levels.code(plan.level(now))
+            moving = plan.moving(now)
+            interrupted = self._chip_fade is not None and now < self._chip_fade.end - FRAME_S
+            self._chip_fade = None
+            changed = code != self.code
+            if changed or interrupted or now >= self._call_again_at:
+                self._write(code, 0 if moving else ramp_ms, check=True)
+            due = self._next_step(plan, moving, now, changed) if moving else math.inf
+        due = min(due, self._call_again_at)
+        self._device.worker.timer(self, None if due == math.inf else due, self._step)
+
+    def _step(self) -> None:
+        self._device.unattended(self.show)
+
+    def _leave_to_chip(self, fade: ChipFade, now: float) -> None:
+        if fade is not self._chip_fade or now >= self._call_again_at:
+            if not self.code:
+                self._write(self.levels.min_code, 0, check=True)
+            self._write(fade.code, fade.milliseconds)
+            self._chip_fade = fade
+
+    def _write(self, code: int, ramp_ms: float | None, *, check: bool = False) -> None:
+        if check and code and not self.code:
+            # A chip that was reset since the last poll would light with its own settings.
+            self._device.require_intact()
+        again_ms = self.chip.set(code, ramp_ms)
+        self.code = code
+        self._call_again_at = math.inf if again_ms is None else self._now() + again_ms / 1000
+
+    def _next_step(self, plan: Plan, moving: list[Ramp], now: float, changed: bool) -> float:
+        ramp = moving[0] if len(moving) == 1 else min(moving, key=lambda each: each.end)
+        frame = math.floor((now - ramp.start) / FRAME_S + 1e-6) + 1
+        if not changed and len(moving) == 1:
+            # One ramp is monotonic: bisect for the first frame with another code.
+            last = math.ceil((ramp.end - ramp.start) / FRAME_S)
+            while frame < last:
+                middle = (frame + last) // 2
+                if self.levels.code(plan.level(ramp.start + middle * FRAME_S)) == self.code:
+                    frame = middle + 1
+                else:
+                    last = middle
+        return min(ramp.start + frame * FRAME_S, ramp.end)

@@ -1,0 +1,65 @@
+"""A panel's steps, each paired with the step that undoes it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bld.config import PanelSettings, Step
+from bld.plugin import LineAddress
+
+
+class Action(NamedTuple):
+    step: Step
+    up: bool
+    """The bias or the backlight goes on, or the line goes to true."""
+    undone: bool
+    """What `up` is for the action that undoes this one."""
+
+    def inverse(self) -> "Action":
+        return Action(self.step, self.undone, self.up)
+
+    def __str__(self) -> str:
+        step = self.step
+        if step.line is not None:
+            return f"line {pin_name(step.line)} = {str(self.up).lower()}"
+        if step.wait_ms is not None:
+            return f"wait {step.wait_ms:g} ms"
+        what = f"bias {step.bias}" if step.bias else f"backlight {step.backlight}"
+        return f"{what} {'on' if self.up else 'off'}"
+
+
+def pin_name(line: LineAddress) -> str:
+    return line.line if isinstance(line.line, str) else f"{line.chip}:{line.line}"
+
+
+def undo(actions: Sequence[Action]) -> list[Action]:
+    return [action.inverse() for action in reversed(actions)]
+
+
+def final_levels(actions: Sequence[Action]) -> dict[LineAddress, bool]:
+    return {action.step.line: action.up for action in actions if action.step.line is not None}
+
+
+def sequences(settings: PanelSettings) -> tuple[list[Action], list[Action]]:
+    """The actions of powering up, and of powering down.
+
+    Unless `off` says otherwise, a line rests at the opposite of where `on` leaves it.
+    """
+    lit = final_levels(_actions(settings.on, True, {}))
+    resting = {line: not level for line, level in lit.items()}
+    if settings.off is None:
+        on = _actions(settings.on, True, resting)
+        return on, undo(on)
+    off = _actions(settings.off, False, lit)
+    return _actions(settings.on, True, resting | final_levels(off)), off
+
+
+def _actions(steps: Sequence[Step], up: bool, before: dict[LineAddress, bool]) -> list[Action]:
+    levels, actions = dict(before), []
+    for step in steps:
+        if step.line is None:
+            actions.append(Action(step, up, not up))
+        else:
+            level = up if step.value is None else step.value
+            actions.append(Action(step, level, levels.get(step.line, not level)))
+            levels[step.line] = level
+    return actions

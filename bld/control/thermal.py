@@ -1,0 +1,65 @@
+"""How much a flash LED may still give: a rest after each shot, and charge over a window."""
+
+import math
+
+from bld.plugin import FlashSettings
+from bld.protocol.errors import Cooldown, Limit
+
+SLOTS = 64
+
+
+class Thermal:
+    """Charge is booked in slots, each counted until a whole window after its end.
+
+    That bounds the memory, and errs on the cool side by at most one slot.
+    """
+
+    def __init__(self, settings: FlashSettings) -> None:
+        self.settings = settings
+        self._charges: dict[float, float] = {}
+        """By the time at which each leaves the window."""
+        self._rested_at = -math.inf
+
+    @property
+    def full_pulse_mas(self) -> float:
+        return self.settings.max_flash_ma * self.settings.max_duration_ms / 1000
+
+    @property
+    def budget_mas(self) -> float:
+        torch = self.settings.max_torch_ma * self.settings.budget_window_s / 2
+        return self.settings.budget_mas or max(torch, 2 * self.full_pulse_mas)
+
+    def left_mas(self, now: float) -> float:
+        self._charges = {until: mas for until, mas in self._charges.items() if until > now}
+        return max(0.0, self.budget_mas - sum(self._charges.values()))
+
+    def book(self, current_ma: float, start: float, end: float) -> None:
+        window = self.settings.budget_window_s
+        slot_s = window / SLOTS
+        for slot in range(math.floor(start / slot_s), math.floor(end / slot_s) + 1):
+            lit_s = min(end, (slot + 1) * slot_s) - max(start, slot * slot_s)
+            until = (slot + 1) * slot_s + window
+            self._charges[until] = self._charges.get(until, 0) + current_ma * max(lit_s, 0)
+
+    def rest_from(self, end: float) -> None:
+        self._rested_at = end + self.settings.cooldown_ms / 1000
+
+    def wait_ms(self, now: float, charge_mas: float, *, pulse: bool) -> float:
+        """How long until this charge is allowed, if the LED stays dark."""
+        self.left_mas(now)
+        ready = max(now, self._rested_at) if pulse else now
+        excess = sum(self._charges.values()) + charge_mas - self.budget_mas
+        for until, mas in sorted(self._charges.items()):
+            if excess <= 1e-9:
+                break
+            ready, excess = max(ready, until), excess - mas
+        return float(math.ceil((ready - now) * 1000 - 1e-6))
+
+    def admit(self, now: float, charge_mas: float, *, pulse: bool) -> None:
+        if charge_mas > self.budget_mas + 1e-9:
+            raise Limit(
+                f"{charge_mas:g} mA·s is more than the thermal budget, {self.budget_mas:g} mA·s;"
+                " lower the current or the duration"
+            )
+        if (wait := self.wait_ms(now, charge_mas, pulse=pulse)) > 0:
+            raise Cooldown(f"the flash must cool; try again in {wait:.0f} ms", retry_after_ms=wait)

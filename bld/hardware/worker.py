@@ -1,0 +1,197 @@
+"""The one thread that owns a bus: the event loop hands it jobs and never waits on the wire."""
+
+import asyncio
+import heapq
+import itertools
+import threading
+from collections.abc import Callable, Hashable
+from queue import Empty
+from typing import Any, Protocol, TypeVar
+
+from bld.hardware.clock import Clock
+from bld.hardware.interfaces import HardwareError
+
+T = TypeVar("T")
+
+PATIENCE_S = 1.0
+"""A job that takes longer than this has hung."""
+
+_LOOK_S = 0.25
+
+
+class Job:
+    __slots__ = ("action", "due", "future", "keep", "patience", "urgent")
+
+    def __init__(self, action: Callable[[], Any], due: float, urgent: bool) -> None:
+        self.action: Callable[[], Any] | None = action
+        self.due = due
+        self.urgent = urgent
+        self.future: asyncio.Future[Any] | None = None
+        self.keep = False
+        self.patience = PATIENCE_S
+
+
+class Inbox(Protocol):
+    """A `queue.SimpleQueue`, or one that waits on a virtual clock."""
+
+    def put(self, item: Job | None, /) -> None: ...
+
+    def get(self, block: bool = True, timeout: float | None = None) -> Job | None: ...
+
+    def empty(self) -> bool: ...
+
+
+class Worker:
+    """Runs one job at a time: urgent ones first, and otherwise in the order of their due times.
+
+    Ramp steps are timers of this thread, so that a fade costs the event loop nothing.
+    """
+
+    def __init__(self, name: str, clock: Clock, inbox: Inbox) -> None:
+        self.name = name
+        self.loop = asyncio.get_running_loop()
+        self._clock = clock
+        self._inbox = inbox
+        self._unanswered: set[Job] = set()
+        self._watch: asyncio.TimerHandle | None = None
+        self._hangs_at: float | None = None
+        self._order = itertools.count()
+        self._urgent: list[tuple[float, int, Job]] = []
+        self._normal: list[tuple[float, int, Job]] = []
+        self._timers: dict[Hashable, Job] = {}
+        self._cancelled = 0
+        # A daemon thread, since a transfer that hangs for good must not keep the process alive.
+        threading.Thread(target=self._work, name=name, daemon=True).start()
+
+    def submit(
+        self,
+        action: Callable[[], T],
+        *,
+        urgent: bool = False,
+        keep: bool = False,
+        patience: float = PATIENCE_S,
+    ) -> asyncio.Future[T]:
+        """From the event loop: run `action` soon.
+
+        If the bus hangs, the future fails and the job is dropped. With `keep`, for shut-offs,
+        the job still runs when the bus comes back.
+        """
+        job = Job(action, self._clock.now(), urgent)
+        job.future = future = self.loop.create_future()
+        job.keep, job.patience = keep, patience
+        self._unanswered.add(job)
+        hung = self._hung(job.due)
+        if keep or not hung:
+            self._inbox.put(job)
+        if hung:
+            self._give_up()
+        elif self._watch is None:
+            self._watch = self.loop.call_later(_LOOK_S, self._look)
+        return future
+
+    def timer(
+        self, key: Hashable, due: float | None, action: Callable[[], None], *, urgent: bool = False
+    ) -> None:
+        """From a job: replace the timer of this key, or cancel it. `action` must not raise."""
+        stale = self._timers.pop(key, None)
+        if stale is not None and stale.action is not None:
+            stale.action = None
+            self._cancelled += 1
+            if self._cancelled > 64 + len(self._timers):
+                self._sweep()
+        if due is not None:
+            self._timers[key] = job = Job(action, due, urgent)
+            self._enqueue(job)
+
+    def close(self) -> None:
+        if self._watch is not None:
+            self._watch.cancel()
+        self._inbox.put(None)
+
+    def _hung(self, now: float) -> bool:
+        hangs_at = self._hangs_at
+        return hangs_at is not None and now >= hangs_at
+
+    def _look(self) -> None:
+        self._watch = None
+        if self._hung(self._clock.now()):
+            self._give_up()
+        elif self._unanswered:
+            self._watch = self.loop.call_later(_LOOK_S, self._look)
+
+    def _give_up(self) -> None:
+        for job in list(self._unanswered):
+            if not job.keep:
+                job.action = None
+            message = f"{self.name} hangs in a transfer; check for a chip that holds the bus"
+            self._answer(job, None, HardwareError(message))
+
+    def _answer(self, job: Job, result: Any, error: BaseException | None) -> None:
+        self._unanswered.discard(job)
+        if job.future is None or job.future.done():
+            return
+        if error is None:
+            job.future.set_result(result)
+        else:
+            job.future.set_exception(error)
+
+    def _enqueue(self, job: Job) -> None:
+        heap = self._urgent if job.urgent else self._normal
+        heapq.heappush(heap, (job.due, next(self._order), job))
+
+    def _sweep(self) -> None:
+        for heap in (self._urgent, self._normal):
+            heap[:] = sorted(entry for entry in heap if entry[2].action is not None)
+        self._cancelled = 0
+
+    def _work(self) -> None:
+        inbox, now = self._inbox, self._clock.now
+        while True:
+            wait: float | None = 0
+            if inbox.empty():
+                wait = self._run_one(now())
+                if wait == 0:
+                    continue
+            try:
+                job = inbox.get(True, wait)
+            except Empty:
+                continue
+            if job is None:
+                return
+            self._enqueue(job)
+
+    def _run_one(self, now: float) -> float | None:
+        """Run a job that is due and return 0, or return how long it is until one is."""
+        wait = None
+        for heap in (self._urgent, self._normal):
+            while heap and heap[0][2].action is None:
+                heapq.heappop(heap)
+            if heap:
+                left = heap[0][0] - now
+                if left <= 0:
+                    self._run(heapq.heappop(heap)[2], now)
+                    return 0
+                wait = left if wait is None else min(wait, left)
+        return wait
+
+    def _run(self, job: Job, now: float) -> None:
+        action, job.action = job.action, None
+        if action is None:
+            return
+        result = error = None
+        self._hangs_at = now + job.patience
+        try:
+            result = action()
+        except Exception as failure:
+            error = failure
+        self._hangs_at = None
+        if job.future is not None:
+            self.tell(self._answer, job, result, error)
+
+    def tell(self, callback: Callable[..., object], *args: object) -> None:
+        """From a job: have the event loop call this, before it sees the job's result."""
+        try:
+            self.loop.call_soon_threadsafe(callback, *args)
+        except RuntimeError:
+            if not self.loop.is_closed():
+                raise

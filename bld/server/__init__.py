@@ -1,0 +1,1 @@
+"""Sockets, dispatch, authentication and the event log."""

@@ -1,0 +1,211 @@
+"""The daemon's life: from the board file to the first request, and from a signal to the exit."""
+
+import contextlib
+import os
+import signal
+from collections.abc import AsyncIterator, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import anyio
+
+from bld import __version__, paths
+from bld.config import Board, DaemonSettings, load_board
+from bld.control.board import DAEMON, Controller
+from bld.control.context import Platform, log
+from bld.control.reload import reload
+from bld.errors import BldError
+from bld.files import replace_file
+from bld.hardware.clock import Clock
+from bld.hardware.interfaces import Backend, HardwareError
+from bld.hardware.trace import Trace
+from bld.protocol.errors import Invalid, RequestError
+from bld.protocol.results import Reloaded
+from bld.server import runtime
+from bld.server.events import EventLog
+from bld.server.handlers import dispatcher
+from bld.server.notify import feed_watchdog, notify, status_line
+from bld.server.sockets import Sockets
+from bld.sim import Simulator
+
+# Every signal that would end the process and can be handled: the flash must be off first.
+STOP_SIGNALS = [
+    signal.Signals[f"SIG{name}"]
+    for name in (
+        "TERM",
+        "INT",
+        "QUIT",
+        "ABRT",
+        "USR1",
+        "USR2",
+        "ALRM",
+        "VTALRM",
+        "XCPU",
+        "PWR",
+        "IO",
+    )
+]
+STATUS_TOPICS = (b"device.", b"fault.", b"system.")
+LAST_ANSWERS_S = 0.5
+
+
+@dataclass(frozen=True)
+class Options:
+    board: str
+    simulate: bool
+    trace: str | None
+    twins: str | None
+
+
+def run(options: Options) -> None:
+    board = load_board(options.board)
+    folder = paths.daemon_runtime_dir(simulated=options.simulate)
+    with runtime.RuntimeFolder(folder):
+        anyio.run(Daemon(options, board, folder).run, backend_options={"use_uvloop": True})
+
+
+class Daemon:
+    def __init__(self, options: Options, board: Board, folder: str) -> None:
+        self._options = options
+        self._board = board
+        self._bound = board.daemon
+        self._folder = folder
+        self._reloading = anyio.Lock()
+
+    async def run(self) -> None:
+        clock = Clock()
+        events = EventLog(clock.now)
+        with (
+            anyio.open_signal_receiver(*STOP_SIGNALS, signal.SIGHUP, signal.SIGTSTP) as signals,
+            Sockets(self._folder, lambda: self._board.daemon) as sockets,
+            self._trace() as trace,
+        ):
+            events.listeners.append(sockets.publish)
+            platform = Platform(self._backend(clock), clock, trace)
+            self._log_warnings(self._board.warnings)
+            self._keep_copy(self._board)
+            files = self._level_files()
+            async with Controller.running(self._board, platform, events.publish, *files) as board:
+                self._controller = board
+                _require_some_hardware(board)
+                rpc = dispatcher(board, events, self._reload)
+                sockets.serve(rpc)
+                self._announce(events)
+                await self._obey(signals)
+                notify(STOPPING=1)
+                await board.stop()
+                with anyio.move_on_after(LAST_ANSWERS_S):
+                    while rpc.in_flight:
+                        await anyio.sleep(0.005)
+
+    def _backend(self, clock: Clock) -> Backend:
+        if self._options.simulate:
+            return Simulator(clock, self._options.twins)
+        from bld.hardware.linux import LinuxBackend
+
+        return LinuxBackend()
+
+    def _announce(self, events: EventLog) -> None:
+        board = self._controller
+
+        def update_status(topic: bytes, _: bytes) -> None:
+            if topic.startswith(STATUS_TOPICS):
+                notify(STATUS=status_line(board))
+
+        events.listeners.append(update_status)
+        board.context.publish("system.started", DAEMON, "start")
+        board.context.spawn(feed_watchdog)
+        notify(READY=1)
+        log.info(
+            "ready",
+            version=__version__,
+            board=self._board.path,
+            sockets=self._folder,
+            status=status_line(board),
+        )
+
+    async def _obey(self, signals: AsyncIterator[signal.Signals]) -> None:
+        async for received in signals:
+            if received == signal.SIGHUP:
+                self._controller.context.spawn(self._reload)
+            elif received == signal.SIGTSTP:
+                # Ctrl-Z would freeze a torch beyond its lease.
+                await self._controller.end_flashes("stopping")
+                signal.raise_signal(signal.SIGSTOP)
+            else:
+                log.info("stopping", signal=received.name)
+                return
+
+    async def _reload(self) -> Reloaded:
+        context = self._controller.context
+        async with self._reloading:
+            try:
+                context.require_running()
+                board = await context.on_disk(lambda: load_board(self._options.board))
+                self._require_twins(board)
+            except BldError as error:
+                for line in str(error).splitlines():
+                    log.error("not reloaded; the old board stays in force", reason=line)
+                raise error if isinstance(error, RequestError) else Invalid(str(error)) from None
+            warnings = list(board.warnings)
+            if _listening(board.daemon) != _listening(self._bound):
+                warnings.append("daemon.group and the socket keys of daemon.tcp need a restart")
+            self._log_warnings(warnings)
+            self._board = board
+            result = await reload(self._controller, board, warnings)
+            with contextlib.suppress(HardwareError):
+                await context.on_disk(lambda: self._keep_copy(board))
+            log.info("reloaded", added=result.added, changed=result.changed, removed=result.removed)
+            return result
+
+    def _require_twins(self, board: Board) -> None:
+        for name, config in board.devices.items():
+            if self._options.simulate and config.plugin.twin is None:
+                raise BldError(f"{name}: its plugin has no twin, so it cannot be simulated")
+
+    def _log_warnings(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            log.warning("board file", warning=warning)
+
+    def _keep_copy(self, board: Board) -> None:
+        """For `bld safe-off`, which must work whatever happens to the board file."""
+        path = runtime.running_board(self._folder, simulated=self._options.simulate)
+        try:
+            replace_file(path, board.text.encode(), durable=False)
+        except OSError as error:
+            log.warning("cannot keep a copy of the board file", file=path, error=str(error))
+
+    def _level_files(self) -> tuple[str | None, str]:
+        simulated = self._options.simulate
+        note = os.path.join(self._folder, runtime.file_name("covered.json", simulated=simulated))
+        if simulated and not os.environ.get("BLD_STATE_DIR"):
+            return None, note
+        name = runtime.file_name("levels.json", simulated=simulated)
+        return os.path.join(paths.state_dir(), name), note
+
+    @contextlib.contextmanager
+    def _trace(self) -> Iterator[Trace | None]:
+        path = self._options.trace
+        if path is None:
+            yield None
+            return
+        if os.path.exists(path) and os.path.samefile(path, self._options.board):
+            raise BldError(f"--trace {path} would overwrite the board file; choose another name")
+        try:
+            # Unbuffered, so that the trace of a crash reaches up to it.
+            file = open(path, "wb", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise BldError(f"cannot write the trace {path}: {error.strerror}") from None
+        with file:
+            yield Trace(file)
+
+
+def _listening(settings: DaemonSettings) -> object:
+    return settings.group, settings.tcp and replace(settings.tcp, clients=())
+
+
+def _require_some_hardware(board: Controller) -> None:
+    """One missing node leaves one device offline. With none at all, this is the wrong machine."""
+    devices = board.devices.values()
+    if devices and all(device.unopened and not device.online for device in devices):
+        reasons = "".join(f"\n  {device.name}: {device.error}" for device in devices)
+        raise BldError(f"no device of the board can be opened (--simulate needs none):{reasons}")

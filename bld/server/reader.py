@@ -1,0 +1,62 @@
+"""Reading a ZeroMQ socket on the event loop."""
+
+import asyncio
+from collections.abc import Callable
+
+import zmq
+
+MAX_FRAMES = 16
+
+Socket = zmq.Socket[bytes]
+
+
+class Reader:
+    """One message for each turn of the loop, so that a flood starves nothing.
+
+    ZeroMQ's descriptor only says that something changed, and any use of the socket may take
+    that word. So the socket is asked again after each receive and each send.
+    """
+
+    def __init__(self, socket: Socket, receive: Callable[[list[zmq.Frame]], None]) -> None:
+        self._socket = socket
+        self._receive = receive
+        self._loop = asyncio.get_running_loop()
+        self._descriptor = socket.fileno()
+        self._again: asyncio.Handle | None = None
+        self._loop.add_reader(self._descriptor, self._signalled)
+        self._look_soon()
+
+    def send(self, frames: list[bytes], last: bytes | zmq.Frame) -> None:
+        socket = self._socket
+        if not socket.closed:
+            for frame in frames:
+                socket.send(frame, zmq.SNDMORE)
+            socket.send(last)
+            self._look_soon()
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._descriptor)
+        if self._again is not None:
+            self._again.cancel()
+
+    def _signalled(self) -> None:
+        if self._again is None:
+            self._read()
+
+    def _look_soon(self) -> None:
+        if self._again is None:
+            self._again = self._loop.call_soon(self._read)
+
+    def _read(self) -> None:
+        socket, self._again = self._socket, None
+        if not int(socket.get(zmq.EVENTS)) & zmq.POLLIN:
+            return
+        frames = [frame := socket.recv(zmq.NOBLOCK, copy=False)]
+        while frame.more:
+            frame = socket.recv(copy=False)
+            if len(frames) < MAX_FRAMES:
+                frames.append(frame)
+        try:
+            self._receive(frames)
+        finally:
+            self._look_soon()
