@@ -2,15 +2,36 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 
-from bld.plugin import Backlight, Driver, HardwareError, Line, Linear, Ports, PwmAddress, Waits
+from bld.plugin import (
+    Backlight,
+    Driver,
+    HardwareError,
+    Line,
+    Linear,
+    Ports,
+    PwmAddress,
+    Scale,
+    Waits,
+)
 from bld_rt4531.registers import MAX_CODE, STEP_US, frame
 from bld_rt4531.settings import FASTEST_US, Rt4531BacklightSettings, Rt4531Settings
-from bld_rt4531.wire import GpioWire, UartWire, Wire
+from bld_rt4531.wire import SHUTDOWN_S, GpioWire, UartWire, Wire
 
 ISET_MV = 1_268_000
 STEPS = 1024
-SHUTDOWN_MS = 3
+
+
+@dataclass(frozen=True)
+class OneWireScale(Scale):
+    """The highest code is one step short of `full_ma`."""
+
+    def fraction(self, code: float) -> float:
+        return code / STEPS
+
+    def code(self, fraction: float) -> float:
+        return min(fraction * STEPS, MAX_CODE)
 
 
 class PwmBacklight(Backlight):
@@ -21,6 +42,7 @@ class PwmBacklight(Backlight):
         super().__init__(table, Linear(pwm.period_ns, ISET_MV / table.iset_ohms, floor))
         self._pwm = ports.pwm(pwm)
         self._enable = enable
+        self._clock = ports.clock
 
     def found(self) -> float:
         if self._enable is not None and not self._enable.get():
@@ -32,7 +54,10 @@ class PwmBacklight(Backlight):
         self._pwm.get()  # A suspend may have changed the channel behind the port's cache.
 
     def set(self, code: int, ramp_ms: float | None) -> None:
-        # A duty of 0 is dark. EN stays high then, as a pulse on it could select one-wire mode.
+        if not code and self._enable is not None:
+            self._enable.set(False)
+            # So that no run of changes can draw the pattern that selects one-wire mode.
+            self._clock.sleep(SHUTDOWN_S)
         self._pwm.set(code)
         if code and self._enable is not None:
             self._enable.set(True)
@@ -41,7 +66,7 @@ class PwmBacklight(Backlight):
 class OneWireBacklight(Backlight):
     def __init__(self, settings: Rt4531Settings, ports: Ports, wire: Wire) -> None:
         self._table = table = settings.backlight
-        super().__init__(table, Linear(MAX_CODE, ISET_MV / table.iset_ohms * MAX_CODE / STEPS))
+        super().__init__(table, OneWireScale(MAX_CODE, ISET_MV / table.iset_ohms))
         self._wire = wire
         self._pwm = settings.pwm and ports.pwm(settings.pwm)
         self._period_ns = settings.pwm.period_ns if settings.pwm else 0
@@ -51,8 +76,6 @@ class OneWireBacklight(Backlight):
     def configure(self, code: int) -> None:
         # Neither mode nor code can be read, so a chip that is found lit has to be restarted.
         self._wire.detected = False
-        if self._pwm is not None:
-            self._pwm.get()
 
     def set(self, code: int, ramp_ms: float | None) -> None:
         if not code:
@@ -64,7 +87,8 @@ class OneWireBacklight(Backlight):
             up = down = _step_us(self._code, code, ramp_ms)
         try:
             if not self._wire.detected:
-                self._wire.shut_down()
+                if not self._pwm_pin_is_high():
+                    self._wire.shut_down()  # Or raising the pin would light the chip at full.
                 self._hold_pwm_pin(True)
             self._wire.send(frame(up, down, code))
         except HardwareError:
@@ -83,6 +107,11 @@ class OneWireBacklight(Backlight):
         finally:
             # A UART's TX goes high when it is closed; only the PWM pin keeps the chip dark then.
             self._hold_pwm_pin(False)
+
+    def _pwm_pin_is_high(self) -> bool:
+        if self._pwm is not None:
+            return self._pwm.get() == (self._period_ns, self._period_ns, True)
+        return self._pwm_line is None or self._pwm_line.get()
 
     def _hold_pwm_pin(self, high: bool) -> None:
         if self._pwm is not None:
@@ -107,7 +136,8 @@ class Rt4531(Driver):
         if settings.backlight.dimming == "pwm" and settings.pwm is not None:
             self.backlight = PwmBacklight(settings.backlight, ports, settings.pwm, self.enable)
         elif settings.uart is not None:
-            self.backlight = OneWireBacklight(settings, ports, UartWire(ports.uart(settings.uart)))
+            wire = UartWire(ports.uart(settings.uart), ports.clock)
+            self.backlight = OneWireBacklight(settings, ports, wire)
         elif self.enable is not None:
             self.backlight = OneWireBacklight(settings, ports, GpioWire(self.enable, ports.clock))
         else:
@@ -115,5 +145,4 @@ class Rt4531(Driver):
 
     def power_down(self) -> Waits:
         self.backlight.set(0, 0)
-        yield from super().power_down()
-        yield SHUTDOWN_MS
+        return ()

@@ -44,18 +44,16 @@ class Rt4531BacklightSettings(BacklightSettings):
         if self.dimming == "one-wire":
             return
         fix = 'the ramp is fixed under PWM; leave this out, or use dimming = "one-wire"'
-        if self.ramp == "chip":
-            yield Problem("ramp", fix)
         for key in ("ramp_up_us", "ramp_down_us"):
             if getattr(self, key) != FASTEST_US:
                 yield Problem(key, fix)
 
 
 class Rt4531Settings(DeviceSettings):
-    pins: Pins = Pins()
+    pins: Annotated[Pins, "The GPIO lines that are wired"] = Pins()
     pwm: Annotated[PwmAddress | None, "The channel on the PWM pin, at 20 to 100 kHz"] = None
     uart: Annotated[UartAddress | None, "One-wire only: the UART whose TX line is on EN"] = None
-    backlight: Rt4531BacklightSettings
+    backlight: Annotated[Rt4531BacklightSettings, "The backlight"]
 
     def problems(self) -> Iterator[Problem]:
         if self.pwm is not None and self.pins.pwm is not None:

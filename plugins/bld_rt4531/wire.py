@@ -10,18 +10,28 @@ from typing import NamedTuple
 from bld.plugin import Clock, HardwareError, Line, Uart
 from bld_rt4531.registers import FRAME_BITS
 
+# The chip is surely down after 2.5 ms with EN low. Sooner, it could read a rise as a bit.
+SHUTDOWN_S = 0.003
+
 
 class Wire(ABC):
-    detected = False
-    """The chip is known to be in one-wire mode."""
+    def __init__(self, clock: Clock) -> None:
+        self.detected = False
+        """The chip is known to be in one-wire mode."""
+        self._clock = clock
 
     @abstractmethod
     def send(self, frame: int) -> None:
         """Deliver a frame, entering one-wire mode first if need be."""
 
-    @abstractmethod
     def shut_down(self) -> None:
-        """Hold EN low."""
+        """Hold EN low, and return when the chip is down."""
+        self.detected = False
+        self._hold_low()
+        self._clock.sleep(SHUTDOWN_S)
+
+    @abstractmethod
+    def _hold_low(self) -> None: ...
 
 
 class UartWire(Wire):
@@ -30,7 +40,8 @@ class UartWire(Wire):
     # With its start and stop bits, a byte draws two bits of a frame in phases of 9 and 35 µs.
     BIT_PAIRS, END, FRAME_BAUD = b"\x08\xe8\x0f\xef", b"\xff", 115_200
 
-    def __init__(self, uart: Uart) -> None:
+    def __init__(self, uart: Uart, clock: Clock) -> None:
+        super().__init__(clock)
         self._uart = uart
 
     def send(self, frame: int) -> None:
@@ -40,8 +51,7 @@ class UartWire(Wire):
         pairs = bytes(self.BIT_PAIRS[frame >> at & 3] for at in range(FRAME_BITS - 2, -1, -2))
         self._uart.write(pairs + self.END, self.FRAME_BAUD)
 
-    def shut_down(self) -> None:
-        self.detected = False
+    def _hold_low(self) -> None:
         self._uart.hold_low()
 
 
@@ -57,13 +67,13 @@ class GpioWire(Wire):
 
     ATTEMPTS = 10
     # What we wait, in µs.
-    SHUTDOWN, DELAY, DETECT, IDLE, SHORT, LONG = 3000, 310, 410, 1000, 5, 230
-    # What the chip allows, in µs. It is surely down after 2.5 ms low, and may be sooner.
+    DELAY, DETECT, IDLE, SHORT, LONG = 310, 410, 1000, 5, 230
+    # What the chip allows, in µs. A low of more than MAX_LOW might shut it down.
     WINDOW, MAX_LONG, MAX_LOW = 1000, 360, 1000
 
     def __init__(self, line: Line, clock: Clock) -> None:
+        super().__init__(clock)
         self._line = line
-        self._clock = clock
 
     def send(self, frame: int) -> None:
         for _ in range(self.ATTEMPTS):
@@ -76,49 +86,47 @@ class GpioWire(Wire):
             " off; this system is too busy for a GPIO: put EN on a UART's TX line and set `uart`"
         )
 
-    def shut_down(self) -> None:
-        self.detected = False
+    def _hold_low(self) -> None:
         self._line.set(False)
 
     def _detect(self) -> bool:
         self.shut_down()
-        self._clock.sleep(self.SHUTDOWN / 1e6)
-        deadline = self._edge(True).before + self.WINDOW
-        if self._edge(False, wait=self.DELAY).after + self.DETECT >= deadline:
-            return False
-        self.detected = self._edge(True, wait=self.DETECT).after < deadline
-        if not self.detected:
-            self.shut_down()
+        start = self._edge(True)
+        self._fall(wait=self.DELAY)
+        self.detected = self._rise(wait=self.DETECT, by=start.before + self.WINDOW) is not None
         return self.detected
 
     def _frame(self, frame: int) -> bool:
         """Send a frame, or break it off at the first doubtful bit, so that it never completes."""
-        fall = self._edge(False, wait=self.SHORT)
+        fall = self._fall(wait=self.SHORT)
         for at in reversed(range(FRAME_BITS)):
-            one = frame >> at & 1
-            rise = self._rise(fall, wait=self.SHORT if one else self.LONG)
+            one = bool(frame >> at & 1)
+            rise = self._rise(wait=self.SHORT if one else self.LONG, by=fall.before + self.MAX_LOW)
             if rise is None or not self._fits(fall, rise, long=not one):
                 return False
-            fall = self._edge(False, wait=self.LONG if one else self.SHORT)
-            if not self._fits(rise, fall, long=bool(one)):
-                self._rise(fall, wait=self.SHORT)
+            fall = self._fall(wait=self.LONG if one else self.SHORT)
+            if not self._fits(rise, fall, long=one):
+                self._rise(wait=self.SHORT, by=fall.before + self.MAX_LOW)
                 return False
-        end = self._rise(fall, wait=self.SHORT)
+        end = self._rise(wait=self.SHORT, by=fall.before + self.MAX_LOW)
         return end is not None and self._fits(fall, end, long=True)
 
     def _fits(self, start: Edge, end: Edge, *, long: bool) -> bool:
         return end.after - start.before <= (self.MAX_LONG if long else self.LONG / 2)
 
-    def _rise(self, fall: Edge, *, wait: float) -> Edge | None:
-        """End a low phase. None, with EN low again, if it may have shut the chip down."""
-        rise = self._edge(True, wait=wait)
-        if rise.after - fall.before <= self.MAX_LOW:
+    def _fall(self, *, wait: float) -> Edge:
+        self._clock.spin(wait / 1e6)
+        return self._edge(False)
+
+    def _rise(self, *, wait: float, by: float) -> Edge | None:
+        """End a low phase in time. A late rise could light the chip at full, so shut it down."""
+        self._clock.spin(wait / 1e6)
+        if self._clock.now() * 1e6 < by and (rise := self._edge(True)).after < by:
             return rise
         self.shut_down()
         return None
 
-    def _edge(self, level: bool, *, wait: float = 0) -> Edge:
-        self._clock.spin(wait / 1e6)
+    def _edge(self, level: bool) -> Edge:
         before = self._clock.now()
         self._line.set(level)
         return Edge(before * 1e6, self._clock.now() * 1e6)

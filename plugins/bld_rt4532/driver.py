@@ -104,11 +104,12 @@ class Rt4532Backlight(Backlight):
     def _take_over(self, code: int) -> None:
         """Give a chip that may be lit the board's settings, never passing its light or `code`."""
         registers, wanted = self._registers, self._table.configuration()
-        law = (r.FULL_SCALE_MA, r.PWM_INPUT, r.PWM_POLARITY)
-        if any(registers.get(field) != wanted[field] for field in law):
+        source = (r.PWM_INPUT, r.PWM_POLARITY)
+        if any(registers.get(field) != wanted[field] for field in (*source, r.FULL_SCALE_MA)):
             # Cross over on a plain code in the lower range, which nothing else can brighten.
             range_ma = min(self._found_range_ma(), self._table.range_ma)
-            registers.set(FASTEST | {r.FULL_SCALE_MA: range_ma})
+            others = {field: value for field, value in wanted.items() if field not in source}
+            registers.set(FASTEST | others | {r.FULL_SCALE_MA: range_ma})
             registers.set({r.BRIGHTNESS: code * MAX_CODE // self.scale.max_code})
             registers.set({r.PWM_INPUT: False})
             if self.by_pwm:

@@ -64,19 +64,17 @@ class Rt4532BacklightSettings(BacklightSettings):
     def problems(self) -> Iterator[Problem]:
         if sorted(self.strings) not in ([1], [2], [1, 2]):
             yield Problem("strings", "must be [1], [2] or [1, 2]")
-        if self.dimming == "pwm" and self.ramp == "chip":
-            yield Problem("ramp", 'the chip is only known to ramp I2C codes; use "software"')
         if self.dimming == "i2c" and self.pwm_polarity != "active-high":
             yield Problem("pwm_polarity", 'is for dimming = "pwm"; set that, or leave this out')
 
 
 class Rt4532Settings(DeviceSettings):
     i2c: Annotated[I2cAddress, "The bus; the address defaults to 0x22"]
-    pins: Pins = Pins()
+    pins: Annotated[Pins, "The GPIO lines that are wired"] = Pins()
     pwm: Annotated[
         PwmAddress | None, "The channel on the PWM pin, at 400 Hz to 20 kHz; held low if unused"
     ] = None
-    backlight: Rt4532BacklightSettings = Rt4532BacklightSettings()
+    backlight: Annotated[Rt4532BacklightSettings, "The backlight"] = Rt4532BacklightSettings()
 
     def problems(self) -> Iterator[Problem]:
         if self.backlight.dimming == "pwm":

@@ -1,41 +1,62 @@
 """The RT4539A's backlight."""
 
 import math
+from dataclasses import dataclass
 
-from bld.plugin import Backlight, Exponential, Field, Linear, Ports, Registers, Scale, Value
+from bld.plugin import Backlight, Field, Linear, Ports, Registers, Scale, Value
 from bld_rt4539a import registers as r
 from bld_rt4539a.settings import Rt4539aSettings
 
-EXPONENTIAL_RATIO = 1.00304**2047
+BASE, TOP_EXPONENT = 1.00304, 2047
 MIN_ON_NS = 400
 # The steps in which a duty is measured, for frequencies below each of these.
 DUTY_STEPS = ((2_000, 4095), (4_000, 2048), (8_000, 1024), (math.inf, 512))
 FASTEST: dict[Field, Value] = {r.FILTER: "none", r.SLOPE_MS: 0, r.FADE_STEP_US: 0.5}
 LAW = (r.FULL_SCALE_MA, r.MAPPING, r.RESOLUTION_BITS, r.DIMMING)
 """The fields that decide what current a code or a duty gives."""
+AFTER_LAW = (r.MODE, r.OUTPUT_PWM_KHZ, r.SAMPLE_RATE_MHZ)
+"""The fields whose allowed values depend on those."""
 
 
-def _scale(mapping: Value | None, max_code: int, full_ma: float, min_code: int = 1) -> Scale:
+@dataclass(frozen=True, kw_only=True)
+class ExponentialLaw(Scale):
+    """A code of under 11 bits is shifted up, so its highest falls a little short of `full_ma`."""
+
+    stride: float
+    """What one code adds to the exponent."""
+
+    def fraction(self, code: float) -> float:
+        return math.pow(BASE, code * self.stride - TOP_EXPONENT)
+
+    def code(self, fraction: float) -> float:
+        return (TOP_EXPONENT + math.log(fraction, BASE)) / self.stride
+
+
+def _code_scale(mapping: Value | None, bits: int, full_ma: float | None = None) -> Scale:
     if mapping == "exponential":
-        return Exponential(max_code, full_ma, min_code, ratio=EXPONENTIAL_RATIO)
-    return Linear(max_code, full_ma, min_code)
+        return ExponentialLaw(2**bits - 1, full_ma, stride=2.0 ** (11 - bits))
+    return Linear(2**bits - 1, full_ma)
+
+
+def _duty_scale(mapping: Value | None, period_ns: int, full_ma: float | None = None) -> Scale:
+    steps = next(steps for hz, steps in DUTY_STEPS if 1e9 / period_ns < hz)
+    floor = max(MIN_ON_NS, math.ceil(period_ns / steps))
+    if mapping == "exponential":
+        floor = max(floor, math.ceil(period_ns / TOP_EXPONENT))
+        return ExponentialLaw(period_ns, full_ma, floor, stride=TOP_EXPONENT / period_ns)
+    return Linear(period_ns, full_ma, floor)
 
 
 class Rt4539aBacklight(Backlight):
     def __init__(self, settings: Rt4539aSettings, ports: Ports, registers: Registers) -> None:
         self._table = table = settings.backlight
-        scale = _scale(table.mapping, 2**table.bits - 1, table.top_ma)
-        self._held_ns = 0
-        if settings.pwm is not None and table.dimming == "pwm-x-i2c":
-            self._held_ns = math.floor(settings.pwm.period_ns * table.pwm_duty_percent / 100)
-        elif settings.pwm is not None and table.dimming == "pwm":
-            period = settings.pwm.period_ns
-            steps = next(steps for hz, steps in DUTY_STEPS if settings.pwm.frequency_hz < hz)
-            if table.mapping == "exponential":
-                steps = min(steps, 2047)
-            floor = max(MIN_ON_NS, math.ceil(period / steps))
-            scale = _scale(table.mapping, period, table.top_ma, floor)
-        super().__init__(table, scale)
+        self._period_ns = period = settings.pwm.period_ns if settings.pwm else 0
+        if table.dimming == "pwm":
+            super().__init__(table, _duty_scale(table.mapping, period, table.top_ma))
+        else:
+            super().__init__(table, _code_scale(table.mapping, table.bits, table.top_ma))
+        held = table.dimming == "pwm-x-i2c"
+        self._held_ns = math.floor(period * table.pwm_duty_percent / 100) if held else 0
         values = settings.register_settings()
         self.configuration = {f: value for f, value in values.items() if f not in FASTEST}
         self.settles_at = 0.0
@@ -44,7 +65,6 @@ class Rt4539aBacklight(Backlight):
         self._registers = registers
         self._clock = ports.clock
         self._pwm = settings.pwm and ports.pwm(settings.pwm)
-        self._period_ns = settings.pwm.period_ns if settings.pwm else 0
         self._code: int | None = None
 
     def found(self) -> float:
@@ -107,17 +127,16 @@ class Rt4539aBacklight(Backlight):
         # Compared by value, as some values have several codes.
         self._registers.set({f: value for f, value in wanted.items() if get(f) != value})
         self._registers.byte(r.SLOPE_MS.register)  # Cached now, so that no ramp step reads.
-        self._registers.byte(r.BRIGHTNESS_HIGH.register)
         self._hold_pwm(self._held_ns)
 
     def _cross_over(self, code: int, share: float | None) -> None:
         """Change the law under the lower full scale, and an I2C code that is safe under both."""
         registers, table = self._registers, self._table
-        old = _scale(registers.get(r.MAPPING), self._found_max_code(), table.range_ma)
-        new = _scale(table.mapping, 2**table.bits - 1, table.range_ma)
+        old, new = self._found_scale(), _code_scale(table.mapping, table.bits)
         wanted = self.scale.fraction(code) * table.top_ma / table.range_ma
         safe = min(old.code(share or wanted), new.code(wanted))
-        registers.set(FASTEST)
+        others = {f: v for f, v in self.configuration.items() if f not in LAW + AFTER_LAW}
+        registers.set(FASTEST | others)
         if table.range_ma < self._found_range_ma():
             registers.set({r.FULL_SCALE_MA: table.range_ma})
         self._write_code(max(1, math.floor(safe + 1e-6)), wide=True)
@@ -161,13 +180,15 @@ class Rt4539aBacklight(Backlight):
         get, duty = self._registers.get, self._found_duty()
         if not (get(r.ENABLE) and any(map(get, r.strings(None).values()))):
             return 0.0
-        dimming, setting = get(r.DIMMING), self._found_code() / self._found_max_code()
-        if dimming != "i2c":
-            if duty is None:
-                return None
-            # At a duty of 100 %, the chip ignores the code.
-            setting = setting * duty if dimming == "pwm-x-i2c" and duty < 1 else duty
-        return setting and _scale(get(r.MAPPING), 1, 1).fraction(setting)
+        code = self._found_code()
+        by_code = code and self._found_scale().fraction(code)
+        if get(r.DIMMING) == "i2c":
+            return by_code
+        if duty is None or duty in (0, 1):  # At these two, the chip ignores the code.
+            return duty
+        if get(r.DIMMING) == "pwm-x-i2c":
+            return by_code * duty
+        return _duty_scale(get(r.MAPPING), self._period_ns).fraction(duty * self._period_ns)
 
     def _found_duty(self) -> float | None:
         if self._pwm is None:
@@ -176,13 +197,13 @@ class Rt4539aBacklight(Backlight):
         return duty / period if running and duty else 0.0
 
     def _found_code(self) -> int:
-        high, low = (
-            self._registers.byte(f.register) for f in (r.BRIGHTNESS_HIGH, r.BRIGHTNESS_LOW)
-        )
-        return (high << 8 | low) & self._found_max_code()
+        high = self._registers.byte(r.BRIGHTNESS_HIGH.register)
+        low = self._registers.byte(r.BRIGHTNESS_LOW.register)
+        return (high << 8 | low) & self._found_scale().max_code
 
-    def _found_max_code(self) -> int:
-        return (1 << int(self._registers.get(r.RESOLUTION_BITS) or 12)) - 1
+    def _found_scale(self) -> Scale:
+        get = self._registers.get
+        return _code_scale(get(r.MAPPING), int(get(r.RESOLUTION_BITS) or 12))
 
     def _found_range_ma(self) -> float:
         if not self._registers.byte(r.FULL_SCALE_MA.register):

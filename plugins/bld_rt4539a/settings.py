@@ -115,8 +115,6 @@ class Rt4539aBacklightSettings(BacklightSettings):
             yield Problem("pwm_duty_percent", 'is for dimming = "pwm-x-i2c"; leave it out')
         if self.dimming != "pwm" and self.output_pwm_khz != 26:
             yield Problem("output_pwm_khz", 'must be 26 unless dimming = "pwm"')
-        if self.dimming == self.mode == "pwm" and self.ramp == "chip":
-            yield Problem("ramp", 'mode = "pwm" passes the pin straight on; use "software"')
         if self.strings is not None and not 0 < len(self.strings) == len(set(self.strings)):
             yield Problem("strings", "must name one string or more, each once")
         reach = Range(self._pfm_khz(MAX_PFM_FLOOR), self._pfm_khz(0))
@@ -129,11 +127,11 @@ class Rt4539aSettings(DeviceSettings):
         Literal["wl-csp", "wqfn"] | None, "The package, which `strings` needs: its bits differ"
     ] = None
     i2c: Annotated[I2cAddress, "The bus; the address defaults to 0x3C"]
-    pins: Pins = Pins()
+    pins: Annotated[Pins, "The GPIO lines that are wired"] = Pins()
     pwm: Annotated[
         PwmAddress | None, "The channel on the PWM pin, at up to 20 kHz; held low if unused"
     ] = None
-    backlight: Rt4539aBacklightSettings = Rt4539aBacklightSettings()
+    backlight: Annotated[Rt4539aBacklightSettings, "The backlight"] = Rt4539aBacklightSettings()
 
     def register_settings(self) -> dict[Field, Value]:
         """Every field that the board file sets, in the order of the registers."""

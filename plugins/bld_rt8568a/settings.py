@@ -26,15 +26,11 @@ class Rt8568aBacklightSettings(BacklightSettings):
         float, Range(25_500, 204_000), "The resistor on ISET; full scale is 1020 V over it"
     ]
 
-    def problems(self) -> Iterator[Problem]:
-        if self.ramp == "chip":
-            yield Problem("ramp", 'the RT8568A has no ramp engine; use "software"')
-
 
 class Rt8568aSettings(DeviceSettings):
-    pins: Pins = Pins()
+    pins: Annotated[Pins, "The GPIO lines that are wired"] = Pins()
     pwm: Annotated[PwmAddress, "The channel on the PWM pin, at 200 Hz to 25 kHz"]
-    backlight: Rt8568aBacklightSettings
+    backlight: Annotated[Rt8568aBacklightSettings, "The backlight"]
 
     def problems(self) -> Iterator[Problem]:
         if self.pwm.frequency_hz not in PWM_HZ:
