@@ -20,7 +20,7 @@ class Rt4539a(Driver):
         self.registers = Registers(ports.i2c(settings.i2c), fields_of(r) | strings)
         self.backlight = Rt4539aBacklight(settings, ports, self.registers)
         self.configuration = self.backlight.configuration
-        self.memory = Mtp(settings, self.registers)
+        self.memory = Mtp(settings, self.registers, ports.clock)
         self._clock = ports.clock
 
     def power_up(self) -> Waits:
