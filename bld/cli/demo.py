@@ -85,7 +85,7 @@ def _connect(daemon: subprocess.Popen[bytes], sockets: Path, log: Path) -> bld.C
     end = time.monotonic() + _START_S
     while daemon.poll() is None and time.monotonic() < end:
         with contextlib.suppress(bld.Unreachable):
-            return bld.connect(str(sockets))
+            return bld.connect(sockets)
         time.sleep(0.05)
     raise BldError(f"the demo's daemon did not start:\n{log.read_text(errors='replace')}")
 

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from bld.client.binding import Async, Blocking
 from bld.client.connection import TIMEOUT_S, Connection
+from bld.client.endpoint import Option
 from bld.client.events import AsyncEventStream, EventStream
 from bld.client.leases import Opening, Session
 from bld.client.scopes import AsyncCamera, Board, Camera
@@ -76,10 +77,10 @@ class AsyncClient(Board[Async]):
 
 
 def connect(
-    address: str | None = None,
+    address: Option = None,
     *,
-    server_key: str | None = None,
-    key_file: str | None = None,
+    server_key: Option = None,
+    key_file: Option = None,
     timeout: float = TIMEOUT_S,
 ) -> Client:
     """A client of the local daemon, or of the one at `tcp://HOST:PORT`.
@@ -97,10 +98,10 @@ def connect(
 
 
 def connect_async(
-    address: str | None = None,
+    address: Option = None,
     *,
-    server_key: str | None = None,
-    key_file: str | None = None,
+    server_key: Option = None,
+    key_file: Option = None,
     timeout: float = TIMEOUT_S,
 ) -> Opening[AsyncClient]:
     """`connect` for asyncio: await it, or use it with `async with`."""

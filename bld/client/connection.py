@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Iterator
 from typing import Any, Self
 
-from bld.client.endpoint import endpoints
+from bld.client.endpoint import Option, endpoints
 from bld.client.link import Link, Request
 from bld.client.reactor import Reactor
 from bld.errors import BldError
@@ -19,10 +19,10 @@ class Connection:
 
     def __init__(
         self,
-        address: str | None = None,
+        address: Option = None,
         *,
-        server_key: str | None = None,
-        key_file: str | None = None,
+        server_key: Option = None,
+        key_file: Option = None,
         timeout: float = TIMEOUT_S,
     ) -> None:
         if not 0 < timeout < math.inf:

@@ -9,6 +9,8 @@ from bld.errors import BldError
 
 _SOCKET_PATH_BYTES = 107
 
+Option = str | os.PathLike[str] | None
+
 
 class Keys(NamedTuple):
     server: bytes
@@ -29,12 +31,12 @@ class Endpoint(NamedTuple):
         return self.commands.removeprefix("ipc://")
 
 
-def endpoints(address: str | None, server_key: str | None, key_file: str | None) -> list[Endpoint]:
+def endpoints(address: Option, server_key: Option, key_file: Option) -> list[Endpoint]:
     """The places to try, in order. The environment fills in what is not given."""
-    address = address or os.environ.get("BLD_ADDRESS")
-    if address and address.startswith("tcp://"):
-        server_key = server_key or os.environ.get("BLD_SERVER_KEY")
-        return [_tcp(address, server_key, key_file or os.environ.get("BLD_KEY_FILE"))]
+    address = _chosen(address, "BLD_ADDRESS")
+    if address.startswith("tcp://"):
+        keys = _chosen(server_key, "BLD_SERVER_KEY"), _chosen(key_file, "BLD_KEY_FILE")
+        return [_tcp(address, *keys)]
     if server_key or key_file:
         raise BldError("keys are for TCP; also give the address, as tcp://HOST:PORT")
     if not address:
@@ -43,6 +45,10 @@ def endpoints(address: str | None, server_key: str | None, key_file: str | None)
     if "://" in folder or re.fullmatch(r"[^/]*:\d+", folder):
         raise BldError(f"the address {address!r} is neither tcp://HOST:PORT nor a folder")
     return [_local(folder)]
+
+
+def _chosen(option: Option, variable: str) -> str:
+    return os.fsdecode(option or os.environ.get(variable, ""))
 
 
 def _local(folder: str) -> Endpoint:
@@ -56,7 +62,7 @@ def _local(folder: str) -> Endpoint:
     return Endpoint(f"ipc://{commands}", f"ipc://{events}")
 
 
-def _tcp(address: str, server_key: str | None, key_file: str | None) -> Endpoint:
+def _tcp(address: str, server_key: str, key_file: str) -> Endpoint:
     found = re.fullmatch(r"(tcp://(?:\w[\w.-]*|\[[\w:.%]+\])):(\d{1,5})/?", address, re.ASCII)
     if not found or not 0 < int(found[2]) < 65535:
         raise BldError(f"the address {address!r} is not tcp://HOST:PORT with a port up to 65534")

@@ -15,8 +15,6 @@ DISCONNECTED = "stream.disconnected"
 RECONNECTED = "stream.reconnected"
 RESTARTED = "stream.restarted"
 
-_NOW = 2**53
-"""A `seq` that no event follows: asking for it only tells the present one."""
 _FIRST_POLL_S, _ABSENT_POLL_S, _IDLE_POLL_S = 0.25, 1.0, 30.0
 
 
@@ -47,8 +45,9 @@ class Subscription:
         self._pause = _FIRST_POLL_S
 
     def question(self, then: Callable[[Request], None]) -> Request:
-        seq = _NOW if self._seq is None else self._seq
-        return Request("events.since", {"seq": seq, "run": self._run}, then)
+        if self._seq is None:
+            return Request("status", {}, then)
+        return Request("events.since", {"seq": self._seq, "run": self._run}, then)
 
     def catch_up(self) -> None:
         if not self._asking and not self._closed and not self._link.reactor.stopped:
@@ -78,14 +77,13 @@ class Subscription:
         was_absent, self._absent = self._absent, False
         if self._seq is None:
             self._seq, self._run = answer["seq"], answer["run"]
-        elif self._run not in (None, answer["run"]):
+        elif self._run != answer["run"]:
             self._seq, self._run = 0, answer["run"]
             self._mark(RESTARTED, "the daemon restarted; all leases have ended")
             self._unsubscribe()
             self.catch_up()
             return
-        else:
-            self._run = answer["run"]
+        elif "events" in answer:
             if was_absent:
                 self._mark(RECONNECTED, "the daemon answers again")
             self._replay(answer, self._seq)
