@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from bld.config.model import DeviceConfig
 from bld.config.report import BoardError, Path, Report, alternatives, closest, shown
-from bld.config.scalars import between, other_unit
+from bld.config.scalars import between, folded, other_unit
 from bld.config.shapes import check_supported
 from bld.config.tables import Reader
 from bld.config.unknown import certain
@@ -29,10 +29,10 @@ class Chips:
         """A plugin's own name, given in any letter case or without its revision letter."""
         if word in self.names:
             return word
-        wanted = _folded(word)
-        matches = [name for name in self.names if _folded(name) == wanted]
+        wanted = folded(word)
+        matches = [name for name in self.names if folded(name) == wanted]
         if not matches and wanted[-1:].isdigit():
-            matches = [n for n in self.names if _folded(n)[:-1] == wanted and n[-1].isalpha()]
+            matches = [n for n in self.names if folded(n)[:-1] == wanted and n[-1].isalpha()]
         if len(matches) != 1:
             raise PluginError(f"unknown chip {shown(word)}; {alternatives(word, self.names)}")
         return matches[0]
@@ -50,10 +50,6 @@ class Chips:
         if isinstance(loaded := self._loaded[name], PluginError):
             raise loaded
         return loaded
-
-
-def _folded(name: str) -> str:
-    return name.strip().lower().replace("_", "-")
 
 
 def read_device(raw: object, at: Path, chips: Chips, report: Report) -> DeviceConfig | None:

@@ -102,7 +102,7 @@ def closest(word: str, known: Iterable[str]) -> str | None:
 
     folded = {name.lower(): name for name in known}
     word = word[:80].lower()
-    with_unit = [name for name in folded if name.rpartition("_")[0] == word]
+    with_unit = [name for name in folded if word and name.rpartition("_")[0] == word]
     matches = with_unit or difflib.get_close_matches(word, folded, n=1, cutoff=0.7)
     return folded[matches[0]] if matches else None
 

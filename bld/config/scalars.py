@@ -41,14 +41,25 @@ def allowed(kind: Any, values: Values) -> str:
     return {int: "a whole number", float: "a number", str: "text in quotes"}[kind]
 
 
+def folded(word: str) -> str:
+    """A word without what does not tell it from another: case, width and the space around it."""
+    if not word.isascii():
+        import unicodedata
+
+        word = unicodedata.normalize("NFKC", word)
+    return word.strip().lower().replace("_", "-")
+
+
 def read_scalar(raw: object, kind: Any, values: Values, key: str) -> Value:
     values = values_of(kind, values)
     try:
         if isinstance(values, Choice):
             return _choice(raw, kind, values, key)
         if kind is str:
-            if not isinstance(raw, str) or not raw or not raw.isprintable():
-                raise Refused(f"{shown(raw)} is not a name")
+            if not isinstance(raw, str) or not raw:
+                raise Refused(f"{shown(raw)} is not allowed")
+            if not raw.isprintable():
+                raise Refused(f"{shown(raw)} holds an invisible character")
             return raw
         return _bounded(_number(raw), kind, values, key)
     except Refused as refusal:
@@ -61,10 +72,10 @@ def _choice(raw: object, kind: Any, choice: Choice, key: str) -> Value:
     if isinstance(raw, str | bool):
         word = raw if isinstance(raw, str) else shown(raw)
         names = {shown(v) if isinstance(v, bool) else v: v for v in choice}
+        if word in names:
+            return names[word]
         for name, value in names.items():
-            if isinstance(name, str) and (
-                name == word or (word not in names and name.lower() == word.strip().lower())
-            ):
+            if isinstance(name, str) and folded(name) == folded(word):
                 return value
     numbers = [v for v in choice if not isinstance(v, str | bool)]
     if numbers:

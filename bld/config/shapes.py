@@ -10,7 +10,6 @@ from bld.plugin import Settings
 from bld.plugin.settings import keys
 
 
-@functools.lru_cache(maxsize=None, typed=True)
 def given(kind: Any) -> Any:
     """The type of a key that is there: TOML has no None."""
     if get_origin(kind) in (Union, UnionType):

@@ -9,8 +9,8 @@ from bld.config.report import Path, Report, alternatives, closest, shown
 from bld.config.scalars import Refused, Values, read_scalar
 from bld.config.shapes import describe, given, is_table, list_of
 from bld.config.unknown import UNKNOWN, certain, partial
-from bld.plugin import I2cAddress, Problem, Settings, UartAddress
-from bld.plugin.settings import keys
+from bld.plugin import I2cAddress, Problem, Range, Settings, Steps, UartAddress
+from bld.plugin.settings import Key, keys
 
 MAX_ITEMS = 256
 
@@ -55,7 +55,7 @@ class Reader:
         found = {}
         for name, value in raw.items():
             if key := known.get(name):
-                found[name] = self.read(value, key.type, (*at, name), key.values)
+                found[name] = self.read(value, key.type, (*at, name), _values(key, known))
             elif home := _home(name, kind):
                 self._report.add((*at, name), f"unknown key here; it belongs in the table {home}")
             else:
@@ -109,6 +109,14 @@ class Reader:
             message = f"{address} is decimal; the chip's usual address is 0x{address}"
             self._report.add(at, message, warning=True)
         return address
+
+
+def _values(key: Key, table: dict[str, Key]) -> Values:
+    """A key such as `positive_range_v` has the bounds of `positive_v`."""
+    single = table.get(key.name.replace("_range_", "_"), key).values
+    if key.values is None and isinstance(single, Range | Steps):
+        return Range(single.low, single.high)
+    return key.values
 
 
 def _home(name: str, table: type[Settings]) -> str | None:

@@ -23,6 +23,7 @@ _MARKS = (
 _WIDE_SPACES = "\xa0\u2000-\u200a\u202f\u3000\f"
 _INVISIBLE = "\ufeff\u200b-\u200f\u2060\x1a"
 _NOISE = re.compile(f"({STRING})|([{_WIDE_SPACES}])|{COMMENT}|[{_INVISIBLE}]")
+_CLOSED_STRING = "\"[^\"]*+\"|'[^']*+'"
 
 # Slips whose meaning is plain enough to read on and find the other errors, but not to run on.
 _SLIPS = (
@@ -34,7 +35,7 @@ _SLIPS = (
     (
         r"(=[ \t]*+[-+]?\d++),(?=\d++[ \t]*+(?:[,}\n]|\Z))",
         r"\1.",
-        "a decimal comma; write numbers with a point, as in 5.5",
+        "a decimal comma, or one between thousands; write numbers like 5.5 and 63400",
     ),
     ("[\u2212\u2010-\u2014](?=\\d)", "-", "a typographic dash; use a plain minus sign: -"),
 )
@@ -129,7 +130,7 @@ def _mend(code: str, report: Report) -> str:
     for slip, mended, message in _SLIPS:
         pattern = re.compile(slip)
         for index, line in enumerate(lines):
-            if pattern.search(line) and pattern.search(re.sub(STRING, "s", line)):
+            if pattern.search(line) and pattern.search(re.sub(_CLOSED_STRING, "s", line)):
                 report.add((), f"{_key_of(line)}{message}", line=index + 1)
                 lines[index] = pattern.sub(mended, line)
     return "\n".join(lines)
@@ -149,6 +150,8 @@ def _explain(error: tomllib.TOMLDecodeError, code: str, report: Report) -> None:
     value = re.split("[,}]", line[len(value) + 1 :])[0].strip() if value else ""
     if "twice" in cause or "overwrite" in cause or "Duplicate" in cause:
         advice = "this key or table is already given above; keep one"
+    elif line.lstrip().startswith("```"):
+        advice = "this is a Markdown code fence; delete the lines that start with ```"
     elif value.lower() in ("true", "false", "yes", "no"):
         advice = "write true or false, in lower case"
     elif re.fullmatch(r"[-+]?[\d.]++ ?[A-Za-zµ%]++", value):
