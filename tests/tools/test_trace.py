@@ -9,6 +9,7 @@ import pytest
 from vcd.reader import TokenKind, tokenize
 
 from bld.cli import main
+from tests.harness import BUNDLED, Bench, virtual
 
 FROZEN = Path(__file__).with_name("version-1.jsonl")
 BOARD = """version = 1
@@ -133,7 +134,6 @@ def test_the_vcd_shows_the_hardware_timeout(trace):
     assert trace(SHOT, "--vcd", "out.vcd") == (0, "", "")
     changes = read_vcd("out.vcd")
     assert changes["pmic.enable"] == [(0, "1")]
-    assert changes["pmic.reg_06"] == [(0, "x"), (30_000, 0x37)]
     dark, lit, (end, ended) = changes["pmic.flash_ma"]
     assert (dark, lit, ended) == ((0, 0), (100_000, 800), 0)
     assert 164_000 <= end <= 166_100
@@ -243,3 +243,21 @@ def test_a_frozen_version_1_trace_still_reads(trace):
     )
     assert 5000 <= down - up <= 7000
     assert [ma for _, ma in changes["pmic.flash_ma"]] == [0, 800, 0]
+
+
+@virtual
+async def recorded_fade(board):
+    async with Bench(board) as bench:
+        await bench.call("backlight.set", device="all", level=0.5, fade_ms=100, wait=True)
+        return list(bench.trace)
+
+
+def test_a_replay_ends_at_the_contracts_currents_on_every_bus(trace):
+    one_wire = 'chip = "rt4531", uart = "/dev/ttyS1", backlight.dimming = "one-wire"'
+    board = BUNDLED.replace('all = ["pmic",', 'all = ["wire", "pmic",')
+    board += f"[devices]\nwire = {{ {one_wire}, backlight.iset_ohms = 63400 }}\n"
+    assert trace(recorded_fade(board), "--vcd", "out.vcd") == (0, "", "")
+    changes = read_vcd("out.vcd")
+    for device in ("pmic", "tablet", "cover", "keypad", "monitor", "wire"):
+        currents = [ma for _, ma in changes[f"{device}.backlight_ma"]]
+        assert max(currents) == currents[-1] == pytest.approx(20 * 0.184, abs=0.08), device

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Iterable
 
 from bld.config.model import Board, DeviceConfig
@@ -33,6 +34,8 @@ FINEST_S = 0.0001
 SPACING = 1 / 32
 WATCH_S = 60.0
 TAIL_S = 0.05
+# The steps of a software ramp are many and alike, so they are watched as if they were this old.
+STEP_AGE_S = 0.064
 
 
 class _Chip:
@@ -42,6 +45,7 @@ class _Chip:
         self.name = name
         self.due = math.inf
         self._written_at = 0.0
+        self._recent: deque[tuple[float, object]] = deque(maxlen=2)
         self._clock = SteppedClock()
         self._sim = Simulator(self._clock)
 
@@ -62,7 +66,11 @@ class _Chip:
     def play(self, t: float, record: Record) -> None:
         self._advance(t)
         if getattr(record, "op", None) != "read":
-            self._written_at = self.due = t
+            target = [getattr(record, key, None) for key in ("reg", "pin", "attribute")]
+            step = any(target == was and t - then < STEP_AGE_S for then, was in self._recent)
+            self._recent.append((t, target))
+            self._written_at = max(self._written_at, t - STEP_AGE_S) if step else t
+            self.due = t
         # A chip that was already up when the trace began answered where its twin does not.
         with contextlib.suppress(HardwareError, SimError):
             self._perform(record)
@@ -143,6 +151,3 @@ def _note(t: float, record: Record, waves: Waves) -> None:
             waves.change(t, Signal(device, "pwm_percent", "%"), record.percent * record.enabled)
         case UartRecord():
             waves.change(t, Signal(device, "uart_idle_level", "pin"), record.op == "write")
-        case I2cRecord():
-            for register, byte in enumerate(record.data, record.reg):
-                waves.change(t, Signal(device, f"reg_{register:02X}", "register"), byte)

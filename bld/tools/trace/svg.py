@@ -44,7 +44,7 @@ Lane = dict[int, _Column]
 def _lanes(waves: Waves) -> dict[Signal, Lane]:
     lanes: dict[Signal, Lane] = {}
     for t, signal, value in waves:
-        if signal.kind not in ORDER or not (value or signal in lanes):
+        if not (value or signal in lanes):
             continue
         if signal not in lanes and len(lanes) == MAX_LANES:
             raise TraceError(f"a diagram takes at most {MAX_LANES} signals; use --vcd instead")

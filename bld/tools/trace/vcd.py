@@ -1,4 +1,7 @@
-"""Waves as a Value Change Dump, for GTKWave or PulseView."""
+"""Waves as a Value Change Dump, for GTKWave or PulseView.
+
+It holds only bits and reals: PulseView's reader, libsigrok 0.5, stops at the first vector.
+"""
 
 import re
 from typing import TextIO
@@ -6,9 +9,7 @@ from typing import TextIO
 from vcd import VCDWriter
 
 from bld import __version__
-from bld.tools.trace.waves import Signal, Waves
-
-WIDTHS = {"pin": 1, "register": 8}
+from bld.tools.trace.waves import Waves
 
 
 def _identifier(name: str) -> str:
@@ -26,12 +27,10 @@ def write_vcd(waves: Waves, file: TextIO) -> None:
         if (scope, name) in taken:
             name += f".{len(taken)}"
         taken.add((scope, name))
-        width = WIDTHS.get(signal.kind)
-        variables[signal] = writer.register_var(scope, name, "wire" if width else "real", width)
+        kind, width = ("wire", 1) if signal.kind == "pin" else ("real", None)
+        variables[signal] = writer.register_var(scope, name, kind, width)
     for t, signal, value in waves:
-        writer.change(variables[signal], round(t * 1e6), _typed(signal, value))
+        writer.change(
+            variables[signal], round(t * 1e6), int(value) if signal.kind == "pin" else value
+        )
     writer.close(round(waves.end * 1e6))
-
-
-def _typed(signal: Signal, value: float) -> float:
-    return int(value) if signal.kind in WIDTHS else value

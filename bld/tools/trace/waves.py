@@ -14,7 +14,7 @@ _CHANGE = struct.Struct("<dHd")
 class Signal(NamedTuple):
     device: str
     name: str
-    kind: Literal["pin", "register", "%", "mA", "V"]
+    kind: Literal["pin", "%", "mA", "V"]
 
 
 class Waves:
