@@ -1,11 +1,9 @@
 """The plugin that docs/plugins.md builds, installed as a package of its own."""
 
-import json
 import os
 import re
 import subprocess
 import sys
-import time
 import tomllib
 import zipfile
 from pathlib import Path
@@ -58,10 +56,10 @@ def installed(tmp_path_factory):
     return source, target
 
 
-def python(*words, site, cwd, **env):
+def python(*words, site, cwd):
     return subprocess.run(
         [sys.executable, "-P", *words],
-        env={**os.environ, "PYTHONPATH": str(site), **env},
+        env={**os.environ, "PYTHONPATH": str(site)},
         cwd=cwd,
         capture_output=True,
         text=True,
@@ -94,25 +92,11 @@ def test_a_mistake_in_it_fails_the_kit(installed, tmp_path, old, new, complaint)
     assert f"screen: {complaint}" in result.stderr
 
 
-def test_the_daemon_drives_it(installed, tmp_path_factory):
-    source, site = installed
-    folder = tmp_path_factory.mktemp("run")
-    env = {"BLD_RUNTIME_DIR": str(folder), "BLD_STATE_DIR": str(folder)}
-
-    def bld(*words):
-        return python("-m", "bld", *words, site=site, cwd=folder, **env)
-
-    command = [sys.executable, "-m", "bld", "run", "--simulate", source / "board.toml"]
-    with subprocess.Popen(command, env={**os.environ, "PYTHONPATH": str(site), **env}) as daemon:
-        try:
-            while not (folder / "command.sock").exists():
-                assert daemon.poll() is None
-                time.sleep(0.05)
-            assert bld("set", "50%").returncode == 0
-            # 18.4 % of 25.5 mA, in steps of 0.1 mA.
-            twin = json.loads(bld("call", "sim.inspect").stdout)
-            assert twin == {"backlight_ma": pytest.approx(4.7), "violations": []}
-            assert re.search(r"ovp_v +32 V", bld("regs", "screen").stdout)
-        finally:
-            daemon.terminate()
-    assert daemon.returncode == 0
+def test_the_daemon_drives_it(installed, daemon):
+    daemon.env["PYTHONPATH"] = str(installed[1])
+    daemon.start(FILES["board.toml"])
+    assert daemon.bld("set", "50%").returncode == 0
+    # 18.4 % of 25.5 mA, in steps of 0.1 mA.
+    assert daemon.call("sim.inspect") == {"backlight_ma": pytest.approx(4.7), "violations": []}
+    assert re.search(r"ovp_v +32 V", daemon.bld("regs", "screen").stdout)
+    assert daemon.stop() == 0

@@ -12,6 +12,7 @@ from bld.hardware.trace import Trace
 from bld.plugin import HardwareError, Ports, Reaction, SysfsAddress
 from bld.plugin.offline import finish
 from bld.sim import Simulator
+from tests.harness import Bench, virtual
 
 FLASH = "flash = { max_torch_ma = 100, max_flash_ma = 530, max_duration_ms = 190, %s }"
 TORCH_400 = FLASH % "torch_full_ma = 400"
@@ -191,3 +192,50 @@ def test_off_puts_the_torch_out_even_if_the_strobe_write_fails():
     with pytest.raises(HardwareError):
         device.driver.safe_off()
     assert device.sim.inspect("d")["flash_ma"] == 0
+
+
+MIXED = f"""version = 1
+devices.lcd = {{ chip = "sysfs-backlight", name = "lcd" }}
+devices.cover = {{ chip = "rt4532", i2c.bus = 0 }}
+devices.led = {{ chip = "sysfs-led", name = "led", {TORCH_400} }}
+"""
+
+
+@virtual
+async def test_a_capture_dims_kernel_and_i2c_lights_and_stays_within_the_limits():
+    async with Bench(MIXED) as bench:
+        for name in ("lcd", "cover"):
+            await bench.call("backlight.set", device=name, level=1)
+        shot = bench.start("camera.capture", current_ma=530, duration_ms=190, dim_to=0.5)
+        await bench.wait(100)
+        assert bench.twin("led")["flash_ma"] == 500
+        for name in ("lcd", "cover"):
+            assert bench.twin(name)["backlight_ma"] == pytest.approx(20 * 0.184, abs=0.08)
+        assert [(await shot)[key] for key in ("outcome", "duration_ms")] == ["fired", 160]
+        assert (bench.twin("led")["flash_ma"], bench.twin("lcd")["backlight_ma"]) == (0, 20)
+
+
+@pytest.mark.parametrize(("injection", "brightness"), [("unknown_scale", 47), ("non_linear", 128)])
+@virtual
+async def test_half_is_even_to_the_eye_and_is_put_back(injection, brightness):
+    bench = Bench(MIXED)
+    bench.inject("lcd", injection)
+    folder = bench.sim.sysfs("lcd", SysfsAddress("", ""))
+    async with bench:
+        state = await bench.call("backlight.set", device="lcd", level=0.5)
+        assert (state["code"], state["current_ma"]) == (brightness, None)
+        folder.write("brightness", 3)
+        await bench.wait(1100)
+        assert folder.read("brightness") == str(brightness)
+
+
+@virtual
+async def test_a_flash_that_v4l2_holds_is_offline_until_it_is_let_go():
+    bench = Bench(MIXED)
+    bench.inject("led", "busy")
+    async with bench:
+        assert not (await bench.call("status"))["devices"]["led"]["online"]
+        bench.inject("led", "busy", active=False)
+        await bench.wait(100)
+        assert (await bench.call("flash.torch", current_ma=60))["current_ma"] == 50
+        assert bench.twin("led")["flash_ma"] == 50
