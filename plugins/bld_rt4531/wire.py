@@ -65,15 +65,18 @@ class Edge(NamedTuple):
 class GpioWire(Wire):
     """Each phase is at least as long as its wait; the edges' times bound it from above."""
 
-    ATTEMPTS = 10
+    ATTEMPTS = 16
     # What we wait, in µs.
-    DELAY, DETECT, IDLE, SHORT, LONG = 310, 410, 1000, 5, 230
+    DELAY, DETECT, IDLE, SHORT = 310, 410, 1000, 4
+    LEAST_LONG, MOST_LONG = 60, 240
     # What the chip allows, in µs. A low of more than MAX_LOW might shut it down.
     WINDOW, MAX_LONG, MAX_LOW = 1000, 360, 1000
 
     def __init__(self, line: Line, clock: Clock) -> None:
         super().__init__(clock)
         self._line = line
+        self._short = 0.0
+        """The most that the last short phase can have lasted."""
 
     def send(self, frame: int) -> None:
         for _ in range(self.ATTEMPTS):
@@ -98,21 +101,41 @@ class GpioWire(Wire):
 
     def _frame(self, frame: int) -> bool:
         """Send a frame, or break it off at the first doubtful bit, so that it never completes."""
-        fall = self._fall(wait=self.SHORT)
+        fall: Edge | None = self._fall(wait=self.SHORT)
         for at in reversed(range(FRAME_BITS)):
-            one = bool(frame >> at & 1)
-            rise = self._rise(wait=self.SHORT if one else self.LONG, by=fall.before + self.MAX_LOW)
-            if rise is None or not self._fits(fall, rise, long=not one):
-                return False
-            fall = self._fall(wait=self.LONG if one else self.SHORT)
-            if not self._fits(rise, fall, long=one):
-                self._rise(wait=self.SHORT, by=fall.before + self.MAX_LOW)
-                return False
-        end = self._rise(wait=self.SHORT, by=fall.before + self.MAX_LOW)
-        return end is not None and self._fits(fall, end, long=True)
+            fall = fall and self._bit(fall, one=bool(frame >> at & 1), last=not at)
+        return fall is not None and self._end_low(fall, wait=self.SHORT) is not None
 
-    def _fits(self, start: Edge, end: Edge, *, long: bool) -> bool:
-        return end.after - start.before <= (self.MAX_LONG if long else self.LONG / 2)
+    def _bit(self, fall: Edge, *, one: bool, last: bool) -> Edge | None:
+        """Draw a bit from its first fall, and return the next. None if it may be out of tolerance.
+
+        A quick frame is less often preempted, so a long phase is only as long as the short ones
+        need: a 1 knows its own short phase, and a 0 must guess from the last.
+        """
+        long = min(max(3 * self._short, self.LEAST_LONG), self.MOST_LONG)
+        rise = self._end_low(fall, wait=self.SHORT if one else long)
+        if rise is None:
+            return None
+        if one:
+            self._short = rise.after - fall.before
+            long = min(2 * self._short + 1, self.MOST_LONG)
+            if long < 2 * self._short:
+                return None
+        end = self._fall(wait=long if one else self.SHORT)
+        high = end.after - rise.before
+        if not one:
+            self._short = high
+        if high <= (self.MAX_LONG if one else (rise.before - fall.after) / 2):
+            return end
+        if last:
+            self.shut_down()  # A rise would complete the frame.
+        else:
+            self._end_low(end, wait=self.SHORT)
+        return None
+
+    def _end_low(self, fall: Edge, *, wait: float) -> Edge | None:
+        rise = self._rise(wait=wait, by=fall.before + self.MAX_LOW)
+        return rise if rise and rise.after - fall.before <= self.MAX_LONG else None
 
     def _fall(self, *, wait: float) -> Edge:
         self._clock.spin(wait / 1e6)

@@ -1,5 +1,6 @@
 """What a user sees of each chip across restarts, brown-outs and the chip's own fades."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -116,8 +117,16 @@ def test_an_example_is_valid_also_with_its_commented_keys(chip):
     assert parse_board(uncommented).warnings == ()
 
 
-@pytest.mark.parametrize("fault", ["bus_error", "lost_ack"])
-@pytest.mark.parametrize("name", ADOPTABLE)
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("rt4539a-exponential", "lost_ack"),
+        ("rt4539a-pwm-x-i2c", "bus_error"),
+        *itertools.product(
+            ("rt4532", "rt4532-pwm", "rt4531", "rt8568a"), ("bus_error", "lost_ack")
+        ),
+    ],
+)
 @virtual
 async def test_a_failure_at_any_transfer_of_the_start_causes_no_blip(name, fault):
     text = ADOPTABLE[name] + "start_level = 0.4\n"

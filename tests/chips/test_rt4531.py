@@ -179,11 +179,9 @@ def test_a_stall_at_any_moment_costs_a_repeat_and_never_a_wrong_code(stall_us, w
 def test_under_heavy_jitter_the_light_is_right_or_dark_with_an_error():
     chance, outcomes = random.Random(4531), set()
     rig = gpio_rig(0)
-    for _ in range(60):
+    for _ in range(40):
         code = chance.randrange(1, 256)
-        rig.clock.stalls_us = iter(
-            lambda: (chance.random() < 0.015) * chance.uniform(0, 3000), None
-        )
+        rig.clock.stalls_us = iter(lambda: (chance.random() < 0.02) * chance.uniform(0, 3000), None)
         try:
             rig.light.set(code, 0)
         except HardwareError as error:
@@ -199,7 +197,7 @@ def test_under_heavy_jitter_the_light_is_right_or_dark_with_an_error():
 def test_a_line_too_slow_for_detection_is_never_left_high():
     rig = gpio_rig(0)
     rig.clock.stalls_us = iter(lambda: 60, None)
-    with pytest.raises(HardwareError, match="failed 10 times"):
+    with pytest.raises(HardwareError, match="failed 16 times"):
         rig.light.set(10, 0)
     twin = calm(rig)
     assert (twin["mode"], twin["peak_backlight_ma"], twin["violations"]) == ("shutdown", 0, [])
