@@ -10,9 +10,18 @@ from pathlib import Path
 
 import pytest
 import zmq
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-settings.register_profile("bld", derandomize=True, deadline=None, database=None)
+EXAMPLES = int(os.environ.get("BLD_FUZZ_EXAMPLES", "100"))
+
+settings.register_profile(
+    "bld",
+    max_examples=EXAMPLES,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("bld")
 
 

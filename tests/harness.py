@@ -85,9 +85,8 @@ class Bench:
             if entry.get("exc_info"):
                 raise entry["exc_info"] if entry["exc_info"] is not True else AssertionError(entry)
         if error[0] is None and not self._allow_violations:
-            assert {name: self.twin(name)["violations"] for name in self.board.devices} == {
-                name: [] for name in self.board.devices
-            }
+            for name in self.board.devices:
+                assert not (found := self.twin(name)["violations"]), f"{name}: {found}"
 
     def write(self, line):
         self.trace.append(json.loads(line))

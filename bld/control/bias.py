@@ -13,6 +13,8 @@ from bld.protocol.results import BiasState, Span
 
 OFF = Rails(False, False)
 ON = Rails(True, True)
+UNSEEN_SWITCH_MS = 50
+"""Rails that were switched without our seeing it get this long to settle or discharge."""
 
 
 class Owner(Protocol):
@@ -156,7 +158,9 @@ class BiasControl(Function):
             self._volts = self._board_volts()
 
     async def start(self) -> None:
-        self._rails = await self.device.call(self._configure)
+        confirmed, self._rails = self._rails, await self.device.call(self._configure)
+        if self.hazard or (self._adopted and self._rails != confirmed):
+            await self._context.pause((UNSEEN_SWITCH_MS + self.chip.settings.delay_ms) / 1000)
         if not self._adopted:
             self._adopted = True
             self.on = self.on or self._rails == ON
@@ -246,10 +250,16 @@ class BiasControl(Function):
         first = Rails(settings.order == "positive-first", settings.order == "negative-first")
         stages = (goal,) if self.chip.keeps_order or self.hazard else (first, goal)
         for stage in stages if self._rails != goal else ():
-            await self._run(partial(self.chip.switch, stage))
-            self._rails = stage
+            await self._run(partial(self._command, stage))
             if stage != goal:
                 await self._context.pause(settings.delay_ms / 1000)
+
+    def _command(self, rails: Rails) -> Waits:
+        """On the worker, which alone knows of a write that lands after its bus hung."""
+        for milliseconds in self.chip.switch(rails):
+            self._rails = rails
+            yield milliseconds
+        self._rails = rails
 
     async def _run(self, method: Callable[[], Waits]) -> None:
         def checked() -> Waits:

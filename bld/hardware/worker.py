@@ -128,6 +128,9 @@ class Worker:
 
     def _answer(self, job: Job, result: Any, error: BaseException | None) -> None:
         self._unanswered.discard(job)
+        if not self._unanswered and self._watch is not None:
+            self._watch.cancel()
+            self._watch = None
         if job.future is None or job.future.done():
             return
         if error is None:

@@ -5,7 +5,7 @@ REQUEST_DEPTH = 32
 BATCH_CALLS = 256
 BATCH_REPLY_BYTES = 4 * 1024 * 1024
 FADE_MS = 24 * 3600 * 1000
-LEASES = 1024
+LEASES = 256
 """Of each kind, so that holds cannot crowd out a torch."""
 LEASE_MS = 24 * 3600 * 1000
 CAMERA_LEASE_MS = 10 * 60 * 1000

@@ -55,6 +55,7 @@ class Rt4832aBacklight(Backlight):
         self._pwm = ports.pwm(pwm) if pwm else None
         self._period_ns = pwm.period_ns if pwm else 0
         self._enabled_at = -math.inf
+        self.configured = False
         self._lit = False
         self._sharing = False
         self._steady_ramp_ms: float | None = None
@@ -89,6 +90,7 @@ class Rt4832aBacklight(Backlight):
         if self._table.resolution_bits == 11:
             self._regs.set({r.RESOLUTION_BITS: 11})
         self._regs.set(dict(sorted(self.configuration.items(), key=lambda i: i[0].register)))
+        self.configured = True
 
     def set(self, code: int, ramp_ms: float | None) -> float | None:
         if not code:
@@ -132,6 +134,12 @@ class Rt4832aBacklight(Backlight):
     @property
     def parked(self) -> bool:
         return self._sharing and not self._lit
+
+    @property
+    def lost_strings(self) -> bool:
+        """Switching the flash off takes 0A from the chip, so a reset can reach the cache too."""
+        get = self._regs.get
+        return self.configured and not (get(r.STRING1) or get(r.STRING2))
 
     def _darken(self) -> None:
         self._lit, self._steady_ramp_ms = False, None

@@ -49,6 +49,7 @@ class Rt4832a(Driver):
         if settings.flash:
             flash = Rt4832aFlash(settings.flash, pins, regs, ports, backlight)
         self.backlight, self.bias, self.flash = backlight, bias, flash
+        self._backlight = backlight
         self.configuration = {
             field: value
             for function in (backlight, bias, flash)
@@ -57,6 +58,8 @@ class Rt4832a(Driver):
         }
 
     def power_up(self) -> Iterator[float]:
+        if self._backlight is not None:
+            self._backlight.configured = False
         if self.enable is not None:
             was_up = self.enable.get()
             self.enable.set(True)
@@ -83,10 +86,8 @@ class Rt4832a(Driver):
             )
 
     def intact(self) -> bool:
-        # Switching the flash off takes 0A from the chip, so a reset can show in the cache too.
-        for string in (r.STRING1, r.STRING2):
-            if self.configuration.get(string) and not self._regs.get(string):
-                return False
+        if self._backlight is not None and self._backlight.lost_strings:
+            return False
         changed = (at for at in WITNESSES if self._regs.byte(at) != r.RESET[at])
         return all(map(self._regs.holds, islice(changed, 2)))
 

@@ -82,9 +82,13 @@ STARTUP = Field(0x0C, 0, Choice("closed-loop", "open-loop"), doc="How the rails 
 
 DELAY_MS = Field(0x0D, (7, 6), Choice(0, 1, 2, 5))
 BOOST_V = Field(0x0D, (5, 0), BOOST_STEPS)
-POSITIVE_SLEW = Field(0x0E, (7, 6), Choice(8.5, 5.6, 4.6, 2.8), doc="The positive rail's rise")
+POSITIVE_SLEW_MV_PER_US = Field(
+    0x0E, (7, 6), Choice(8.5, 5.6, 4.6, 2.8), doc="The positive rail's rise"
+)
 POSITIVE_V = Field(0x0E, (5, 0), POSITIVE_STEPS)
-NEGATIVE_SLEW = Field(0x0F, (7, 6), Choice(9.9, 6.2, 4.9, 2.9), doc="The negative rail's fall")
+NEGATIVE_SLEW_MV_PER_US = Field(
+    0x0F, (7, 6), Choice(9.9, 6.2, 4.9, 2.9), doc="The negative rail's fall"
+)
 NEGATIVE_V = Field(0x0F, (5, 0), NEGATIVE_STEPS)
 
 POSITIVE_SHORT = Field(0x10, 6, access="flag")

@@ -59,8 +59,8 @@ class BiasTable(BiasSettings):
     ] = None
     control: Annotated[str, r.BIAS_CONTROL] = "i2c"
     needs_pins: Annotated[bool, r.NEEDS_PINS] = False
-    positive_slew_mv_per_us: Annotated[float, r.POSITIVE_SLEW] = 5.6
-    negative_slew_mv_per_us: Annotated[float, r.NEGATIVE_SLEW] = 4.9
+    positive_slew_mv_per_us: Annotated[float, r.POSITIVE_SLEW_MV_PER_US] = 5.6
+    negative_slew_mv_per_us: Annotated[float, r.NEGATIVE_SLEW_MV_PER_US] = 4.9
     positive_discharge: Annotated[bool, r.POSITIVE_DISCHARGE] = True
     negative_discharge: Annotated[bool, r.NEGATIVE_DISCHARGE] = True
     positive_when_off: Annotated[str, r.POSITIVE_WHEN_OFF] = "ground"
