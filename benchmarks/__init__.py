@@ -1,0 +1,1 @@
+"""Measurements of the daemon beside their baselines. Run `python -m benchmarks`."""
