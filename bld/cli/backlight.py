@@ -9,6 +9,9 @@ from bld.cli.connection import add_connection_arguments, open_connection
 from bld.cli.output import columns, percent, show
 from bld.errors import BldError
 
+EASINGS = ("linear", "ease-in", "ease-out", "ease-in-out", "sine")
+"""As in `bld.protocol.params`, which would bring msgspec with it."""
+
 
 def list_arguments(parser: argparse.ArgumentParser) -> None:
     add_connection_arguments(parser)
@@ -77,7 +80,7 @@ def set_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fade", type=values.argument(values.milliseconds), metavar="TIME", help="such as 300ms"
     )
-    parser.add_argument("--easing", help="linear, ease-in, ease-out, ease-in-out or sine")
+    parser.add_argument("--easing", choices=EASINGS)
     parser.add_argument("--wait", action="store_true", help="return when the fade has ended")
     add_connection_arguments(parser)
 

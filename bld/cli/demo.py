@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,7 +39,7 @@ def demo_command(args: argparse.Namespace) -> int:
     with unwind_on_signals(), _private_daemon() as board:
         description = board.describe()
         chips = ", ".join(f"{name} ({info.chip})" for name, info in description.devices.items())
-        print(f"Simulated chips: {chips}.")
+        print(textwrap.fill(f"Simulated chips: {chips}.", 79))
         print("Each figure is what a chip's twin makes of the bytes and pulses it got.", flush=True)
         if console.is_terminal and not console.is_dumb_terminal:
             _play_live(board, description, console)

@@ -50,7 +50,7 @@ def torch_command(args: argparse.Namespace) -> int:
         show(args, to_builtins(torch.grant), [line])
         if args.time is None and sys.stderr.isatty():
             print("Ctrl-C puts it out.", file=sys.stderr)
-        cause = torch.wait(None if args.time is None else min(args.time / 1000, 1e9))
+        cause = torch.wait(None if args.time is None else args.time / 1000)
     if cause not in (None, "flash.off"):
         raise BldError(f"the torch's lease ended early: {cause}")
     return 0

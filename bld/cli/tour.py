@@ -32,7 +32,7 @@ def tour(board: bld.Client) -> Iterator[str]:
     for name, level in {"tablet": 0.5, "cover": 0.7, "keypad": 0.85, "monitor": 0.6}.items():
         light.set(device=name, level=level, fade_ms=1600 * level)
     light.set(device="pmic", level=0.9, fade_ms=1400, wait=True)
-    yield "Five fades at once. Levels follow the eye: the tablet's 50% is 18% of its current."
+    yield "Five fades at once. Levels follow the eye: 50% is 18% of the tablet's current."
 
     with light.hold(device="all", max_level=0.3, fade_ms=400):
         time.sleep(0.9)
@@ -47,9 +47,9 @@ def tour(board: bld.Client) -> Iterator[str]:
         shot = camera.capture(current_ma=800, duration_ms=320, dim_to=0.2)
     if shot.outcome != "fired":
         raise bld.BldError(f"the capture's outcome is {shot.outcome}: {shot.detail}")
+    time.sleep(0.6)
     pulse = board.sim.inspect(device=shot.device)["peak_flash_ma"]
     yield f"A capture dims to 20%, fires {pulse:g} mA for {shot.duration_ms:.0f} ms and restores."
-    time.sleep(0.6)
 
     light.set(device="all", level=0.4, fade_ms=700, wait=True)
     board.panel.off()

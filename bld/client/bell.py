@@ -1,6 +1,7 @@
 """One way to wait, for threads and for tasks."""
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -20,12 +21,12 @@ class Bell:
             wake()
 
     def wait(self, look: Callable[[], T | None], timeout: float | None = None) -> T | None:
-        end = None if timeout is None else time.monotonic() + timeout
+        end = math.inf if timeout is None else time.monotonic() + timeout
         rung = threading.Event()
         self._waiters.add(rung.set)
         try:
             while (found := look()) is None:
-                if not rung.wait(None if end is None else end - time.monotonic()):
+                if not rung.wait(min(end - time.monotonic(), threading.TIMEOUT_MAX)):
                     break
                 rung.clear()
             return found

@@ -36,7 +36,7 @@ class Event(Struct, frozen=True):
         return f"{self.event}.{self.device}"
 
     def __getitem__(self, name: str) -> Any:
-        return self.fields[name]
+        return getattr(self, name) if name in _COMMON else self.fields[name]
 
 
 _COMMON = Event.__struct_fields__[:-1]

@@ -161,17 +161,19 @@ def test_a_stale_socket_does_not_hide_a_live_daemon(shared, monkeypatch):
         assert board.ping().run == shared.call("ping")["run"]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
 def test_a_user_outside_the_group_is_told_which_to_join(script):
-    os.chmod(script.folder, 0o750)
+    os.chmod(script.folder, 0o755)
+    os.chmod(f"{script.folder}/command.sock", 0o060)
     program = f"""
 import grp, os, bld
 connect = bld.connect
-os.setgroups([]), os.setgid(65534), os.setuid(65534)
+if os.geteuid() == 0:
+    os.setgroups([]), os.setgid(65534), os.setuid(65534)
 connect({script.folder!r})
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert f"no permission to use {script.folder}/command.sock; join the group root" in done.stderr
+    path = Path(script.folder, "command.sock")
+    assert f"no permission to use {path}; join the group {path.group()} " in done.stderr
 
 
 def test_what_a_newer_daemon_adds_is_tolerated(script):

@@ -8,9 +8,12 @@ import select
 import signal
 import subprocess
 import sys
+import typing
 
 import pytest
 
+from bld.cli.backlight import EASINGS
+from bld.protocol.params import Easing
 from tests.client.conftest import PATIENCE_S, flash_ma, until
 
 
@@ -43,6 +46,10 @@ def test_set_waits_for_a_groups_fade(shared, cli):
     assert (status, [line.split()[1] for line in out.splitlines()]) == (0, ["100%"] * 5)
 
 
+def test_set_offers_the_protocols_easings():
+    assert typing.get_args(Easing) == EASINGS
+
+
 def test_set_imports_nothing_heavy(shared):
     command = [sys.executable, "-X", "importtime", "-m", "bld", "set", "-d", "cover", "40%"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -66,7 +73,7 @@ def test_list_and_get(shared, cli):
         ("set 50% --fade 300", 2, "300ms"),
         ("set 50%", 1, "tablet"),
         ("set 50% -d tablte", 1, "tablet"),
-        ("set 50% -d tablet --easing wobbly", 1, "easing"),
+        ("set 50% -d tablet --easing wobbly", 2, "ease-in-out"),
         ("set 30mA -d tablet", 1, "20"),
         ("list -d nothing", 1, "tablet"),
         ("top -d nothing", 1, "tablet"),
