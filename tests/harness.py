@@ -28,7 +28,7 @@ from bld.server.events import EventLog
 from bld.server.handlers import dispatcher
 from bld.server.rpc import Caller
 from bld.sim import Simulator
-from tests.virtual import VirtualLoop
+from bld.tools.virtual_time import VirtualLoop
 
 BUNDLED = (Path(__file__).parent.parent / "config" / "board.toml").read_text()
 

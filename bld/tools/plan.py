@@ -28,14 +28,14 @@ async def _start(board: Board, loop: VirtualLoop) -> tuple[bytes, list[str]]:
         if event == "device.offline":
             failures.append(f"{device} does not start on its twin: {fields['error']}")
 
-    platform = Platform(Simulator(loop.clock), loop.clock, Trace(file), loop.inbox)
+    platform = Platform(Simulator(loop.clock), loop.clock, Trace(file), loop.clock.inbox)
     async with Controller.running(board, platform, publish):
         return file.getvalue(), list(failures)
 
 
 def plan(board: Board) -> Iterator[str]:
     """A line for each write and each wait. Devices start side by side, so their lines mix."""
-    loop = VirtualLoop()
+    loop = VirtualLoop(0.0)
     with capture_logs(), asyncio.Runner(loop_factory=lambda: loop) as runner:
         trace, notes = runner.run(_start(board, loop))
     listing, before = Listing(), 0.0

@@ -1,90 +1,125 @@
-"""An event loop and bus workers that take turns on one clock, which jumps over every wait."""
+"""Virtual time for an event loop and the real bus workers: for the start-up plan, and for tests.
+
+One thread runs at a time. When the loop has nothing to do it lets each worker that can run do
+so, and when none can, the clock jumps to the next moment at which anything is due.
+"""
 
 import asyncio
 import math
 import selectors
 import threading
 from collections import deque
+from collections.abc import Sized
 from queue import Empty
 
-from bld.hardware.clock import SteppedClock
+from bld.hardware.clock import Clock
 from bld.hardware.worker import Job
 
-TICK_S = 1e-9
+
+class VirtualClock(Clock):
+    """Give a `Platform` this clock and its `inbox`."""
+
+    def __init__(self, now: float) -> None:
+        self.wake_ups = 0
+        self._now = now
+        self._parked: dict[threading.Thread, tuple[float, Sized, threading.Semaphore]] = {}
+        self._handed_back = threading.Semaphore(0)
+        self._starting = 0
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        self.park(self._now + seconds, ())
+
+    spin = sleep
+
+    def inbox(self) -> "_Inbox":
+        self._starting += 1
+        return _Inbox(self)
+
+    def park(self, until: float, jobs: Sized) -> None:
+        """On a worker: hand the turn back until that time, or until there are jobs."""
+        turn = threading.Semaphore(0)
+        self._parked[threading.current_thread()] = until, jobs, turn
+        self.hand_back()
+        turn.acquire()
+
+    def hand_back(self) -> None:
+        self._handed_back.release()
+
+    def run_workers(self) -> bool:
+        """Give a turn to each worker that can run. Returns whether any could."""
+        while self._starting:
+            self._handed_back.acquire()
+            self._starting -= 1
+        ran = False
+        for thread in sorted(self._parked, key=lambda each: each.name):
+            until, jobs, turn = self._parked[thread]
+            if len(jobs) or until <= self._now:
+                del self._parked[thread]
+                turn.release()
+                self._handed_back.acquire()
+                ran = True
+        return ran
+
+    def advance(self, timeout: float | None) -> None:
+        due = math.inf if timeout is None else self._now + timeout
+        due = min([due, *(until for until, _, _ in self._parked.values())])
+        if due == math.inf:
+            raise RuntimeError("deadlock: nothing is due, ever")
+        self._now = max(due, math.nextafter(self._now, math.inf))
+        self.wake_ups += 1
 
 
 class _Inbox:
-    """Its worker runs only inside `take_turn`, so the order of all operations is fixed."""
-
-    def __init__(self, clock: SteppedClock) -> None:
-        self.due = 0.0
+    def __init__(self, clock: VirtualClock) -> None:
         self._clock = clock
         self._jobs: deque[Job | None] = deque()
-        self._started = self._closed = False
-        self._go, self._done = threading.Semaphore(0), threading.Semaphore(0)
+        self._started = False
 
     def put(self, item: Job | None, /) -> None:
         self._jobs.append(item)
-        self.due = 0.0
-        if item is None:
-            self._closed = True
-            self._go.release()
 
     def empty(self) -> bool:
         if not self._started:
-            self._go.acquire()
             self._started = True
+            self._clock.park(-math.inf, ())
         return not self._jobs
 
     def get(self, block: bool = True, timeout: float | None = None) -> Job | None:
         if not self._jobs:
-            self.due = math.inf if timeout is None else self._clock.now() + timeout
-            self._done.release()
-            self._go.acquire()
+            until = math.inf if timeout is None else self._clock.now() + timeout
+            self._clock.park(until, self._jobs)
         if not self._jobs:
             raise Empty
-        return self._jobs.popleft()
-
-    def take_turn(self) -> None:
-        if self._closed:
-            self.due = math.inf
-        else:
-            self._go.release()
-            self._done.acquire()
+        job = self._jobs.popleft()
+        if job is None:
+            self._clock.hand_back()
+        return job
 
 
-class _Selector(selectors.SelectSelector):
-    """Where the loop would sleep, a worker gets its turn, or else time moves on."""
-
-    def __init__(self, clock: SteppedClock, inboxes: list[_Inbox]) -> None:
+class _Selector(selectors.DefaultSelector):
+    def __init__(self, clock: VirtualClock) -> None:
         super().__init__()
         self._clock = clock
-        self._inboxes = inboxes
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
-        if timeout != 0:
-            first = min(self._inboxes, key=lambda inbox: inbox.due, default=None)
-            left = first.due - self._clock.now() if first else math.inf
-            if first is not None and left <= 0:
-                first.take_turn()
-            elif (wait := min(left, timeout or math.inf)) < math.inf:
-                self._clock.sleep(wait + TICK_S)
-            else:
-                return super().select(None)
-        return super().select(0)
+        ran = self._clock.run_workers()
+        events = super().select(0)
+        if not (ran or events or timeout == 0):
+            self._clock.advance(timeout)
+        return events
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
-    """Give a `Platform` its `clock` and its `inbox`."""
-
-    def __init__(self) -> None:
-        self.clock = SteppedClock()
-        self._inboxes: list[_Inbox] = []
-        super().__init__(_Selector(self.clock, self._inboxes))
+    def __init__(self, now: float = 1000.0) -> None:
+        self.clock = VirtualClock(now)
+        super().__init__(_Selector(self.clock))
 
     def time(self) -> float:
         return self.clock.now()
 
-    def inbox(self) -> _Inbox:
-        self._inboxes.append(inbox := _Inbox(self.clock))
-        return inbox
+    def close(self) -> None:
+        self.clock.run_workers()
+        super().close()

@@ -7,10 +7,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from bld.tools.virtual_time import VirtualLoop
 from tests.conftest import EXAMPLES
 from tests.control.boards import PANEL, STROBED, pmic, rails
 from tests.harness import Bench
-from tests.virtual import VirtualLoop
 
 LIMITS = "cooldown_ms = 20\nlease_ms = 300\nmax_lease_ms = 600\ntxmask = 'active-high'"
 BOARDS = [
