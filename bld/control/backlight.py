@@ -132,10 +132,16 @@ class BacklightControl(Function):
     async def show(self, *, smooth: bool = False) -> None:
         """Return when the chip shows the plan. `smooth` allows the chip's own smoothing."""
         device = self.device
+        # A power budget must know where the light is, which that smoothing would hide.
+        smooth = smooth and not self._context.budgeted
         if device.powered or self.active:
             await device.use(partial(self._stepper.show, None if smooth else 0))
             if not self._stepper.code:
                 device.review()
+
+    async def settle(self) -> None:
+        """Wait until the light has come down to the code that was written."""
+        await self._context.pause(self._stepper.dimmed_at - self._context.now())
 
     def announce(self, cause: str, state: BacklightState | None = None) -> None:
         """Publish a change that had no fade."""
@@ -160,7 +166,8 @@ class BacklightControl(Function):
 
     def bind(self, driver: Driver) -> None:
         assert driver.backlight is not None
-        self._stepper = Stepper(self.device, driver.backlight, self.plan._replace(chip=None))
+        self._stepper.chip = driver.backlight
+        self._stepper.plan = self.plan._replace(chip=None)
 
     async def start(self) -> None:
         stepper = self._stepper

@@ -114,6 +114,7 @@ class Controller:
 
     def take(self, board: Board) -> None:
         self.board, self.power.settings = board, board.power
+        self.context.budgeted = board.power is not None
         self.saved.file.interval_s = board.daemon.save_interval_s
         if self.context.platform.trace is not None:
             self.context.platform.trace.describe(board.text)

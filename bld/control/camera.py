@@ -150,7 +150,7 @@ class Camera:
         try:
             for light, cover in covers.items():
                 light.cover(key, cover, motion)
-            await dim(self._context, covers, CAUSE)
+            await dim(covers, CAUSE)
             yield
         finally:
             motion = Motion(CAUSE, self._context.now())

@@ -60,6 +60,7 @@ class Context:
         self.loop = asyncio.get_running_loop()
         self.suspended = False
         self.stopping = False
+        self.budgeted = False
         self._tasks = tasks
         self._publish = publish
         self.pins = self.worker("the GPIO worker")

@@ -61,9 +61,10 @@ class FlashControl(Function):
         now, use, thermal, faults = self._context.now(), self._use, self.thermal, self.device.faults
         wait = thermal.wait_ms(now, min(thermal.full_pulse_mas, thermal.budget_mas), pulse=True)
         unfit = not self.device.online or faults.hot or faults.forbids(Reaction.FLASH_OFF)
+        lit = use or (self.emitter.burn if self.hazard else None)
         return FlashState(
             device=self.name,
-            mode=use.mode if use else "off",
+            mode=lit.mode if lit else "off",
             current_ma=use.current_ma if use else 0,
             ready=not (use or wait or unfit or self._context.suspended),
             retry_after_ms=wait,

@@ -15,16 +15,12 @@ KEY = CAUSE = "power_budget"
 Shares = dict[BacklightControl, float]
 
 
-async def dim(
-    context: Context, lights: Iterable[BacklightControl], cause: str
-) -> list[RequestError]:
+async def dim(lights: Iterable[BacklightControl], cause: str) -> list[RequestError]:
     """Show changes that darken these backlights, and wait until their light has followed."""
 
     async def show(light: BacklightControl) -> None:
-        before = light.written_code
         await light.move(None, cause)
-        fall = (before - light.written_code) / light.chip.scale.max_code
-        await context.pause(light.chip.lag_ms / 1000 * fall)
+        await light.settle()
 
     return await together([show(light) for light in lights if light.device.online])
 
@@ -64,7 +60,7 @@ class PowerBudget:
             if (layer := light.plan.layer(KEY)) is not None:
                 cap = min(cap, layer.cover.level)
             light.cover(KEY, Cover("power_budget", cap), motion)
-        if failures := await dim(self._context, lights, CAUSE):
+        if failures := await dim(lights, CAUSE):
             raise failures[0]
         return current_ma
 

@@ -1,5 +1,6 @@
 """Moving a running board to a new board file, touching only what changed."""
 
+import contextlib
 from collections.abc import Iterator
 
 from bld.config import Board, DeviceConfig, PanelSettings
@@ -7,6 +8,7 @@ from bld.control.board import DAEMON, Controller
 from bld.control.context import together
 from bld.control.device import Device
 from bld.plugin import DeviceSettings, I2cAddress, LineAddress, PwmAddress, Settings, UartAddress
+from bld.protocol.errors import Offline
 from bld.protocol.results import Reloaded
 
 CAUSE = "reload"
@@ -76,6 +78,8 @@ async def _reconfigure(controller: Controller, device: Device, config: DeviceCon
             if flash is not None and flash.needs_order:
                 continue
             device.ready = False
+            with contextlib.suppress(Offline):
+                await device.call(lambda: None)  # A ramp step may be under way.
             if controller.simulator is not None:
                 controller.simulator.add(device.name, config.plugin, config.settings)
             device.config, device.driver = (

@@ -19,6 +19,8 @@ class Stepper:
         self.plan = plan
         self.code = 0
         """The code last written."""
+        self.dimmed_at = -math.inf
+        """When the light itself will have come down to that code."""
         self._device = device
         self._now = device.context.now
         self._chip_fade: ChipFade | None = None
@@ -66,6 +68,12 @@ class Stepper:
             # A chip that was reset since the last poll would light with its own settings.
             self._device.require_intact()
         again_ms = self.chip.set(code, ramp_ms)
+        if code < self.code and self.chip.lag_ms:
+            now, lag_s = self._now(), self.chip.lag_ms / 1000
+            fall = (self.code - code) / self.chip.scale.max_code
+            self.dimmed_at = (
+                min(max(self.dimmed_at, now) + fall * lag_s, now + lag_s) if code else now
+            )
         self.code = code
         self._call_again_at = math.inf if again_ms is None else self._now() + again_ms / 1000
 

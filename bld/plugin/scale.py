@@ -14,14 +14,14 @@ class Scale(ABC):
 
     max_code: int
     full_ma: float | None
-    """The current of one string at `max_code`, or None where that is not known."""
+    """The full scale of one string, which `max_code` gives or nearly; None if not known."""
     min_code: int = 1
     even: bool = False
     """The codes are already even to the eye, so that no curve is put on top."""
 
     @abstractmethod
     def fraction(self, code: float) -> float:
-        """A lit code's share of the light at `max_code`."""
+        """A lit code's share of the full scale."""
 
     @abstractmethod
     def code(self, fraction: float) -> float:
@@ -40,7 +40,7 @@ class Linear(Scale):
 @dataclass(frozen=True, kw_only=True)
 class Exponential(Scale):
     ratio: float
-    """The current at `max_code` over the current that the formula gives for code 0."""
+    """The full scale over the current that the formula gives for code 0."""
 
     def fraction(self, code: float) -> float:
         return math.pow(self.ratio, code / self.max_code - 1)

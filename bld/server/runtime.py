@@ -38,9 +38,7 @@ class RuntimeFolder:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:
             os.close(self._lock)
-            raise BldError(
-                f"a daemon is already running in {self.path}; stop it, or set BLD_RUNTIME_DIR"
-            ) from None
+            raise BldError(f"a daemon is already running in {self.path}; stop it first") from None
         return self
 
     def __exit__(self, *_: object) -> None:

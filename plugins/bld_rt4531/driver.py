@@ -21,6 +21,7 @@ from bld_rt4531.wire import SHUTDOWN_S, GpioWire, UartWire, Wire
 
 ISET_MV = 1_268_000
 STEPS = 1024
+PWM_STEP_US = 64
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class OneWireScale(Scale):
 
 
 class PwmBacklight(Backlight):
+    lag_ms = STEPS * PWM_STEP_US / 1000
+
     def __init__(
         self, table: Rt4531BacklightSettings, ports: Ports, pwm: PwmAddress, enable: Line | None
     ) -> None:
@@ -64,6 +67,8 @@ class PwmBacklight(Backlight):
 
 
 class OneWireBacklight(Backlight):
+    lag_ms = STEPS * FASTEST_US / 1000
+
     def __init__(self, settings: Rt4531Settings, ports: Ports, wire: Wire) -> None:
         self._table = table = settings.backlight
         super().__init__(table, OneWireScale(MAX_CODE, ISET_MV / table.iset_ohms))

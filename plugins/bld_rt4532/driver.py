@@ -25,6 +25,8 @@ WAKE_MS, RESET_MS = 2, 10
 
 
 class Rt4532Backlight(Backlight):
+    lag_ms = FASTEST_MS
+
     def __init__(self, settings: Rt4532Settings, ports: Ports, registers: Registers) -> None:
         self._table = table = settings.backlight
         scale = Linear(MAX_CODE, table.range_ma)

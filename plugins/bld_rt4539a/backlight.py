@@ -55,6 +55,8 @@ class Rt4539aBacklight(Backlight):
             super().__init__(table, _duty_scale(table.mapping, period, table.top_ma))
         else:
             super().__init__(table, _code_scale(table.mapping, table.bits, table.top_ma))
+        # The fastest fade is 0.5 µs for each of 4095 steps, and a duty takes two cycles to measure.
+        self.lag_ms = 4095 * 0.5e-3 + 2 * period / 1e6
         held = table.dimming == "pwm-x-i2c"
         self._held_ns = math.floor(period * table.pwm_duty_percent / 100) if held else 0
         values = settings.register_settings()

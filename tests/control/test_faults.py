@@ -70,7 +70,7 @@ async def test_a_latched_rt4532_is_cycled_three_times_with_back_off():
         drops = [op["t"] for op in bench.trace if op["device"] == "cover" and op.get("value") == 0]
         first, second = (b - a for a, b in pairwise(drops))
         assert 0.5 < first < second / 2
-        with pytest.raises(Fault, match="faults.clear"):
+        with pytest.raises(Fault, match=r"faults\.clear"):
             await bench.call("backlight.set", device="cover", level=0.5)
         bench.inject("cover", "led1_short", active=False)
         await bench.call("faults.clear", device="cover")

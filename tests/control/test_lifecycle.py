@@ -157,6 +157,16 @@ async def test_a_reload_touches_only_what_changed():
 
 
 @virtual
+async def test_a_fade_runs_on_through_a_reload_under_the_new_law():
+    async with Bench(pmic('mapping = "exponential"')) as bench:
+        fade = bench.start("backlight.set", level=0.5, fade_ms=1000, wait=True)
+        await bench.wait(500)
+        await bench.reload(pmic())
+        assert (await fade)["outcome"] == "completed"
+        assert bench.twin("pmic")["peak_backlight_ma"] == light(bench) == approx(3.6844)
+
+
+@virtual
 async def test_a_reload_adds_removes_and_rewires():
     async with Bench(WITH_PANEL) as bench:
         await bench.call("panel.on")

@@ -1,0 +1,6 @@
+"""Users' text stays text."""
+
+
+def printable(text: object) -> str:
+    """Text that stays on its line and cannot steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
