@@ -1,6 +1,8 @@
 """The board file as a whole."""
 
+import os
 import re
+from dataclasses import replace
 from typing import Any
 
 from bld.config.conflicts import check_conflicts
@@ -26,7 +28,7 @@ def load_board(path: str) -> Board:
 
 
 def parse_board(text: str, path: str = "board.toml") -> Board:
-    """Check a board file's text. `path` is for the messages. Raises `BoardError`."""
+    """Check a board file's text. `path` is where it lies. Raises `BoardError`."""
     report = Report(path)
     if len(text) > MAX_BYTES:
         raise report.failure(TOO_LARGE)
@@ -70,6 +72,9 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
             relations.check_power(power)
     if report.error_count:
         raise report.failure()
+    if daemon.tcp and daemon.tcp.key_file:
+        key_file = os.path.join(os.path.dirname(path), daemon.tcp.key_file)
+        daemon = replace(daemon, tcp=replace(daemon.tcp, key_file=key_file))
     return Board(path, text, readable, groups, panels, power, daemon, report.lines(warnings=True))
 
 

@@ -84,7 +84,9 @@ class TcpSettings(Settings):
 
     address: Annotated[str, "The IP address to listen on"] = "127.0.0.1"
     port: Annotated[int, Range(1, 65534), "The port for commands; events use the next one"]
-    key_file: Annotated[str | None, "The daemon's own key file, from `bld keygen`"] = None
+    key_file: Annotated[
+        str | None, "The daemon's `.key_secret` file; may be relative to the board file"
+    ] = None
     clients: Annotated[tuple[ClientKey, ...], "The clients that may connect"] = ()
     insecure_loopback: Annotated[
         bool, "Serve without keys, to every local user; only on a loopback address"

@@ -12,6 +12,7 @@ from bld.config.tokens import COMMENT, STRING
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
+MAX_TABLES = 50_000
 TOO_LARGE = "is larger than 1 MiB, the limit for a board file"
 
 _MARKS = (
@@ -103,8 +104,12 @@ def parse_tables(text: str, report: Report) -> dict[str, Any]:
 
 
 def _parse(code: str, report: Report) -> dict[str, Any]:
-    if _too_deep(re.sub(STRING, "s", code)):
+    skeleton = re.sub(STRING, "s", code)
+    if _too_deep(skeleton):
         raise report.failure(f"is nested more than {MAX_DEPTH} levels deep, which is the limit")
+    # Each table costs `tomllib` about a kilobyte. A point in a number is counted too, harmlessly.
+    if sum(map(skeleton.count, ".[{")) > MAX_TABLES:
+        raise report.failure(f"has more than {MAX_TABLES} tables and lists, which is the limit")
     try:
         tables = tomllib.loads(code)
     except tomllib.TOMLDecodeError:
@@ -118,8 +123,8 @@ def _parse(code: str, report: Report) -> dict[str, Any]:
 def _too_deep(skeleton: str) -> bool:
     """`tomllib` recurses on brackets, and takes quadratic time and memory over a dotted key."""
     depth = 0
-    for bracket in re.findall(r"[][{}]", skeleton):
-        depth += 1 if bracket in "[{" else -1
+    for bracket in re.finditer(r"[][{}]", skeleton):
+        depth += 1 if bracket[0] in "[{" else -1
         if depth > MAX_DEPTH:
             return True
     return re.search(rf"(?:\.[^.,=\n]*+){{{MAX_DEPTH}}}", skeleton) is not None

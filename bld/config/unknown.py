@@ -42,7 +42,7 @@ S = TypeVar("S", bound=Settings)
 def partial(kind: type[S], found: dict[str, Any]) -> S:
     """A table with unknown keys, made without running a `__post_init__` that would meet them."""
     table = object.__new__(kind)
-    vars(table).update({key.name: key.default for key in keys(kind)} | found)
+    vars(table).update({key.name: key.default for key in keys(kind)} | found, _partial=True)
     return table
 
 
@@ -73,6 +73,9 @@ def _unknown_keys(table: Settings) -> Iterator[str]:
 
 
 def guess(value: Any, kind: Any, values: Values, turn: int) -> Any:
+    """A value with each `UNKNOWN` in it filled in; every turn fills it differently."""
+    if isinstance(value, Settings) and "_partial" not in vars(value):
+        return value
     kind = given(kind)
     if value is not None and is_table(kind):
         guessed = {}

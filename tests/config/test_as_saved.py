@@ -149,6 +149,7 @@ def test_the_limit_of_devices():
         ("a = " + "{a=" * 100_000, "32 levels"),
         ("a." * 400_000 + "a = 1", "32 levels"),
         ("[" + '"a" . ' * 100_000 + "a]", "32 levels"),
+        ("".join(f"[k{n}{'.a' * 30}]\n" for n in range(2000)), "50000 tables"),
         ("a = " + "9" * 100_000, "thousands of digits"),
         ("".join(f"k{n} = 1\n" for n in range(2000)), "stopped after 1000 errors"),
     ],

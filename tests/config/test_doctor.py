@@ -85,7 +85,10 @@ def test_each_missing_node_has_its_fix(bench):
 def test_a_chip_is_identified_and_keeps_its_flags(bench):
     bench.put("dev/i2c-0")
     bench.fit(COVER)
+    bench.twins.inject("cover", "over_temperature")
+    bench.twins.inject("cover", "over_temperature", active=False)
     assert bench.examine(COVER)["devices.cover"].startswith("ok: address 0x22")
+    assert [bench.twins.i2c("cover", None).read(0x05) for _ in range(2)] == [b"\1", b"\0"]
     wrong = bench.examine(COVER.replace("rt4532", "rt4832a").replace("0 }", "0, address = 0x22 }"))
     assert "no RT4832A" in wrong["devices.cover"]
 

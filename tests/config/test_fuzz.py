@@ -77,7 +77,7 @@ def board_or_clear_error(read, path):
             assert "is broken" not in line
             assert "Unknown" not in line
     else:
-        assert meaning(parse_board(board.text)) == meaning(board)
+        assert meaning(parse_board(board.text, board.path)) == meaning(board)
 
 
 @fuzz

@@ -105,3 +105,8 @@ def test_a_power_budget_needs_every_draw_and_room_for_the_backlights():
 def test_a_group_member_needs_a_backlight():
     text = '[devices.a]\nchip = "rt4832a"\ni2c = { bus = 0 }\n[groups]\ng = ["a"]'
     assert '"a" has no backlight table' in only_error(text)
+
+
+def test_a_key_file_is_found_beside_the_board_file():
+    tcp = parse_board(FULL, "/etc/bld/bld.toml").daemon.tcp
+    assert tcp.key_file == "/etc/bld/daemon.key_secret"

@@ -44,7 +44,6 @@ def daemon_findings(board: Board, daemon: Daemon | str) -> Iterator[Finding]:
         except KeyError:
             yield Finding("problem", f"there is no group {group}; `groupadd --system` makes one")
     if board.daemon.tcp and (key_file := board.daemon.tcp.key_file):
-        key_file = os.path.join(os.path.dirname(board.path), key_file)
         try:
             os.stat(key_file)
         except PermissionError:
