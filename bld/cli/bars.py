@@ -4,7 +4,7 @@ from rich.bar import Bar
 from rich.table import Table
 from rich.text import Text
 
-from bld.cli.output import printable
+from bld.text import printable
 
 
 def bar(value: float, full: float, color: str) -> Bar:

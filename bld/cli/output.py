@@ -5,10 +5,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-
-def printable(text: object) -> str:
-    """Text from elsewhere, with nothing left that a terminal would obey."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+from bld.text import printable
 
 
 def percent(level: float) -> str:
