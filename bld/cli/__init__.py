@@ -39,6 +39,11 @@ COMMANDS = {
 }
 
 
+def _help(prog: str) -> argparse.HelpFormatter:
+    # Left to find the width itself, argparse imports shutil, and with it three compressors.
+    return argparse.HelpFormatter(prog, width=98)
+
+
 def _overview() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bld", description="Backlights, LCD bias rails and camera flash."
@@ -59,7 +64,7 @@ def main(argv: list[str] | None = None) -> int:
     family, summary = COMMANDS[words[0]]
     module = importlib.import_module(f"bld.cli.{family}")
     name = words[0].replace("-", "_")
-    parser = argparse.ArgumentParser(prog=f"bld {words[0]}", description=summary)
+    parser = argparse.ArgumentParser(f"bld {words[0]}", description=summary, formatter_class=_help)
     getattr(module, f"{name}_arguments")(parser)
     try:
         return int(getattr(module, f"{name}_command")(parser.parse_args(words[1:])))

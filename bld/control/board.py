@@ -96,7 +96,7 @@ class Controller:
         names = [*table, *(self.board.groups if table is self.backlights else ())]
         choices = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
         if name is None:
-            raise Invalid(f"say which {what} with `device`: {choices}")
+            raise Invalid(f"say which {what} with `device` (-d for a command): {choices}")
         raise UnknownDevice(f"there is no {what} named {name!r}; choose from {choices}")
 
     def members(self, name: str | None) -> tuple[str, Sequence[BacklightControl]]:
