@@ -14,7 +14,9 @@ from bld.hardware.interfaces import Backend
 from bld.plugin import Backlight, Bias, Driver, Flash, Plugin, Ports, Problem, Range
 from bld.plugin.discovery import PluginError, installed, load_plugin, reason
 
-_SLACK = 1 + 1e-9
+_SLACK = 1 + 1e-5
+_NOMINAL = 1.02
+"""A datasheet's round full scale, such as 25 mA, may lie a little above that of its formula."""
 
 
 class Chips:
@@ -122,7 +124,7 @@ def _backlight_problems(backlight: Backlight) -> Iterator[Problem]:
         )
     elif limit is not None and scale.full_ma is not None:
         lowest = scale.full_ma * scale.fraction(scale.min_code)
-        if not lowest / _SLACK <= limit <= scale.full_ma * _SLACK:
+        if not lowest / _SLACK <= limit <= scale.full_ma * _NOMINAL:
             cause = "below the lowest lit current" if limit < lowest else "above the full scale"
             yield Problem(
                 "backlight.max_current_ma",

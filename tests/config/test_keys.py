@@ -68,6 +68,11 @@ def test_one_mistake_gets_one_error(old, new, expected):
     assert expected in only_error(edited(old, new))
 
 
+def test_a_limit_may_be_the_datasheets_round_full_scale():
+    board = parse_board(edited("max_current_ma = 20", "max_current_ma = 25"))
+    assert board.devices["pmic"].settings.backlight.max_current_ma == 25
+
+
 def test_a_flash_limit_may_lie_between_steps():
     board = parse_board(edited("max_torch_ma = 200", "max_torch_ma = 210"))
     assert board.devices["pmic"].settings.flash.max_torch_ma == 210
