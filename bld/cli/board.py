@@ -8,10 +8,10 @@ import sys
 from bld.config import Board, BoardError, DeviceConfig, load_board
 from bld.config.conflicts import label
 from bld.config.devices import Chips
-from bld.config.report import printable
 from bld.config.wiring import addresses
 from bld.paths import DEFAULT_BOARD
 from bld.plugin.discovery import PluginError
+from bld.text import printable
 
 
 def add_board_argument(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 
 from bld.cli.board import add_board_argument, checked_board
-from bld.config.report import printable
 from bld.hardware.linux import LinuxBackend
+from bld.text import printable
 from bld.tools.doctor.daemon import ask_daemon
 from bld.tools.doctor.examination import examine
 from bld.tools.doctor.machine import Machine

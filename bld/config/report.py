@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bld.config.tokens import key_lines
 from bld.errors import BldError
+from bld.text import printable
 
 MAX_FINDINGS = 1000
 MAX_LISTED = 40
@@ -63,11 +64,6 @@ class Report:
             place = f"{self._path}:{line}" if line else self._path
             lines.append((line, printable(": ".join(filter(None, (place, dotted(at), message))))))
         return tuple(dict.fromkeys(text for _, text in sorted(lines, key=lambda pair: pair[0])))
-
-
-def printable(text: str) -> str:
-    """Text that stays on its line and cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def dotted(at: Path) -> str:

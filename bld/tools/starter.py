@@ -12,7 +12,7 @@ from bld.config import BoardError, parse_board
 from bld.config.conflicts import label
 from bld.config.devices import Chips, idle_driver
 from bld.config.loader import MAX_ENTRIES, VERSION
-from bld.config.report import printable, shown
+from bld.config.report import shown
 from bld.config.shapes import describe, given, is_table
 from bld.config.tokens import key_lines
 from bld.config.unknown import GUESSES, UNKNOWN, guess
@@ -21,6 +21,7 @@ from bld.errors import BldError
 from bld.paths import shipped
 from bld.plugin import I2cAddress, LineAddress, Plugin, PwmAddress, SysfsAddress, UartAddress
 from bld.plugin.settings import Key, keys
+from bld.text import printable
 
 HEAD = f"""\
 # The buses, lines, channels and limits below are examples: set them for your board.
