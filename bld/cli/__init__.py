@@ -6,6 +6,7 @@ which returns the exit status.
 
 import argparse
 import importlib
+import io
 import os
 import sys
 
@@ -56,6 +57,8 @@ def _overview() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if argv is None else argv
     if not words or words[0] not in COMMANDS:
         overview = _overview()

@@ -1,7 +1,6 @@
 """`bld check`, `bld init` and `bld schema`."""
 
 import argparse
-import io
 import json
 import sys
 
@@ -22,8 +21,6 @@ def add_board_argument(parser: argparse.ArgumentParser) -> None:
 
 def checked_board(path: str) -> Board | None:
     """Load a board, and print its errors or its warnings."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the locale.
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         board = load_board(path)
     except BoardError as error:

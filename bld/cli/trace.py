@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bld.config import load_board
-from bld.config.report import printable
+from bld.text import printable
 from bld.tools.trace.listing import Listing
 from bld.tools.trace.reader import Entry, TraceError, read_trace
 from bld.tools.trace.replay import replay

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bld.config.tokens import key_lines
 from bld.errors import BldError
-from bld.text import printable as printable
+from bld.text import printable
 
 MAX_FINDINGS = 1000
 MAX_LISTED = 40

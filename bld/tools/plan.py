@@ -8,11 +8,11 @@ from typing import Any
 from structlog.testing import capture_logs
 
 from bld.config import Board
-from bld.config.report import printable
 from bld.control.board import Controller
 from bld.control.context import Platform
 from bld.hardware.trace import Trace
 from bld.sim import Simulator
+from bld.text import printable
 from bld.tools.trace.listing import Listing
 from bld.tools.trace.reader import read_trace
 from bld.tools.virtual_time import VirtualLoop

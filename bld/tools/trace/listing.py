@@ -4,10 +4,10 @@ from collections import defaultdict
 from typing import cast
 
 from bld.config.model import Board, DeviceConfig
-from bld.config.report import printable
 from bld.hardware.clock import SteppedClock
 from bld.hardware.interfaces import Backend
 from bld.plugin import Field, Ports
+from bld.text import printable
 from bld.tools.trace.reader import (
     Entry,
     GpioRecord,

@@ -10,10 +10,10 @@ from msgspec import Meta, Struct
 
 from bld.config import BoardError, parse_board
 from bld.config.model import Board
-from bld.config.report import printable
 from bld.errors import BldError
 from bld.hardware.trace import VERSION
 from bld.protocol.params import Byte
+from bld.text import printable
 
 # Room for a board file of 1 MiB in which every character is escaped.
 MAX_LINE_BYTES = 8 << 20

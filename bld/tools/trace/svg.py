@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from bld.config.report import printable
+from bld.text import printable
 from bld.tools.trace.reader import TraceError
 from bld.tools.trace.waves import Signal, Waves
 
