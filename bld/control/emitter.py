@@ -214,6 +214,12 @@ class Emitter:
         finally:
             if burn.mode != "armed":
                 burn.started_at, burn.masked = self._now(), self.masked
+        if not self._device.driver.intact():
+            # Reset since the check above: it now burns with its own current and timeout.
+            self._switch_off(burn)
+            self._device.worker.tell(use.stop, "reset")
+            self._device.worker.tell(self._context.spawn, self._device.call, self._check_afterwards)
+            return
         if pulse is not None and burn.mode == "pulse":
             due = self._now() + pulse.duration_ms / 1000
             end = partial(self._end_pulse, use, burn)

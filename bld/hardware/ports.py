@@ -29,6 +29,8 @@ Port = TypeVar("Port")
 
 ATTEMPTS = 3
 RETRY_PAUSE_S = 0.001
+SLOW_FAILURE_S = 0.05
+"""After so long the chip may have been reset, and a retry would hold up the bus again."""
 
 
 @dataclass
@@ -117,6 +119,7 @@ class _I2c:
         op = "read" if data is None else "write"
         while True:
             ports._counters.transfers += 1
+            began = ports.clock.now()
             try:
                 if data is None:
                     data = self._raw.read(register, count)
@@ -125,7 +128,8 @@ class _I2c:
             except HardwareError as error:
                 ports._failed("i2c", {"op": op, "reg": register, "data": list(data or b"")}, error)
                 attempts -= 1
-                if not attempts or isinstance(error, PortUnavailable):
+                slow = ports.clock.now() - began > SLOW_FAILURE_S
+                if not attempts or slow or isinstance(error, PortUnavailable):
                     raise
                 ports._counters.retries += 1
                 ports.clock.sleep(RETRY_PAUSE_S)

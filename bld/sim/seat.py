@@ -31,6 +31,7 @@ class Seat:
         self.bit_time_s = 0.0
         self.faults: dict[str, bus.BusFault] = {}
         self._storage = storage
+        self._brown_outs = 0
         self._cells: dict[str, memoryview] = {}
         self._conditions: dict[str, float | None] = {}
         self._endings: dict[str, float] = {}
@@ -83,9 +84,11 @@ class Seat:
             t = self.now()
             hits = {name: fault for name, fault in self.faults.items() if fault.strikes(t)}
         if hang := hits.pop(bus.HANG, None):
-            end = self.clock.now() + hang.duration_s
+            end, brown_outs = self.clock.now() + hang.duration_s, self._brown_outs
             while self.faults.get(bus.HANG) is hang and (left := end - self.clock.now()) > 1e-9:
                 self.clock.sleep(min(left, _HANG_SLICE_S))
+            if self._brown_outs != brown_outs:
+                raise HardwareError(f"{self.name}: the chip lost power in the transfer (injected)")
         for name, text in bus.FAILURES.items():
             if name in hits:
                 if name == "lost_ack" and writing:
@@ -125,6 +128,7 @@ class Seat:
         elif name == "bus_khz":
             self.bit_time_s = bus.bit_time_s(value, "the value of bus_khz") if active else 0.0
         elif name == "brown_out" and active:
+            self._brown_outs += 1
             self.twin.brown_out(t)
         elif name in self.twin.injections and active:
             self.twin.inject(t, name, True, None)

@@ -225,6 +225,32 @@ def test_a_failure_at_any_transfer_never_fires_twice(board, failure):
         assert outcomes[-1] is False, "every transfer was tried"
 
 
+@pytest.mark.parametrize("transfer", range(12))
+@virtual
+async def test_a_brown_out_while_the_bus_hangs_passes_no_limit(transfer):
+    async with Bench(BY_I2C) as bench:
+        bench.inject("pmic", "bus_hang", after=transfer, duration_ms=200)
+        shot = fire(bench)
+        await bench.wait(100)
+        bench.inject("pmic", "brown_out")
+        with contextlib.suppress(Offline):
+            assert (await shot)["outcome"] == "fault"
+        assert bench.twin("pmic")["peak_flash_ma"] <= 800
+
+
+@virtual
+async def test_a_chip_that_is_reset_just_before_it_fires_is_switched_off_at_once():
+    async with Bench(BY_I2C, violations=True) as bench:
+        await bench.call("backlight.set", level=0.5)
+        bench.inject("pmic", "bus_khz", value=100)  # 0.39 ms a read and 0.29 ms a write
+        shot = fire(bench, 800, 500)
+        await bench.wait(4 * 0.39 + 2.5 * 0.29)
+        bench.inject("pmic", "brown_out")
+        assert (await shot)["outcome"] == "fault"
+        current, milliseconds = last_pulse(bench)
+        assert (current, milliseconds < 2) == (1500, True)
+
+
 @virtual
 async def test_a_request_that_timed_out_does_not_fire_later():
     async with Bench(BY_I2C) as bench:
