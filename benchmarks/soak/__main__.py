@@ -15,6 +15,13 @@ from benchmarks.soak.rig import Broken, Daemon, Report
 PARTS = {"requests": load.run, "kills": kills.run, "examples": inputs.run}
 FULL = {"requests": 1_000_000, "kills": 200, "examples": 5000}
 SHORT = {"requests": 32_000, "kills": 6, "examples": 10}
+SECONDS_EACH = {"requests": 0.005, "kills": 15, "examples": 1}
+SECONDS_MORE = 600
+"""Together, a bound on a part's time that a slow and busy machine still meets."""
+
+
+def _time_is_up(*_: object) -> None:
+    raise Broken("its time is up")
 
 
 def main() -> int:
@@ -28,6 +35,7 @@ def main() -> int:
     parser.add_argument("--examples", type=int, metavar="N", help="for each property test")
     args = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGALRM, _time_is_up)
 
     report = Report()
     for name, part in PARTS.items():
@@ -37,12 +45,14 @@ def main() -> int:
             continue
         print(f"\n== {count} {name}, seed {args.seed}", flush=True)
         folder, failed, began = tempfile.mkdtemp(prefix="bld-soak"), report.failed, time.monotonic()
+        signal.alarm(round(SECONDS_MORE + SECONDS_EACH[name] * count))
         try:
             with Daemon(Path(folder)) as daemon:
                 part(daemon, report, random.Random(args.seed), count)
         except Broken as error:
             report.check("this part runs to its end", [str(error)])
         finally:
+            signal.alarm(0)
             report.figure("seconds", round(time.monotonic() - began))
             if report.failed == failed:
                 shutil.rmtree(folder)

@@ -133,7 +133,7 @@ class Soak:
             self._begin_reload()
         if self._victim is None:
             self._victim = self._daemon.spawn("benchmarks.soak.victim", stdout=subprocess.PIPE)
-        elif select.select([self._victim.stdout], [], [], 0)[0] and chance() < 0.5:
+        elif _has_spoken(self._victim) and chance() < 0.5:
             self._kill_victim()
 
     def _kill_victim(self) -> None:
@@ -184,6 +184,11 @@ class Soak:
                 for rail in ("positive_v", "negative_v"):
                     if abs(twin[rail] - bias[rail] * bias["on"]) > 0.01:
                         yield f"{rail} is {twin[rail]}, and the daemon says {bias}"
+
+
+def _has_spoken(child: subprocess.Popen[bytes]) -> bool:
+    assert child.stdout is not None
+    return bool(select.select([child.stdout], [], [], 0)[0])
 
 
 def _growth(usages: list[Usage]) -> Iterator[str]:

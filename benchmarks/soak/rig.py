@@ -141,9 +141,12 @@ class Daemon:
             return self.receive(socket)
 
     def call(self, method: str, **params: Any) -> Any:
-        answer = self.ask(method, **params)
-        if "error" in answer:
-            raise Broken(f"{method} was refused: {answer['error']}")
+        """Tries again while a device is offline: a stalled machine looks like a hung bus."""
+        end = time.monotonic() + PATIENCE_S
+        while "error" in (answer := self.ask(method, **params)):
+            if answer["error"]["data"]["kind"] != "offline" or time.monotonic() > end:
+                raise Broken(f"{method} was refused: {answer['error']}")
+            time.sleep(0.05)
         return answer["result"]
 
     def usage(self, key: str) -> int:
