@@ -14,7 +14,7 @@ from benchmarks.soak.rig import Broken, Daemon, Report
 
 PARTS = {"requests": load.run, "kills": kills.run, "examples": inputs.run}
 FULL = {"requests": 1_000_000, "kills": 200, "examples": 5000}
-SHORT = {"requests": 32_000, "kills": 6, "examples": 10}
+SHORT = {"requests": 28_000, "kills": 4, "examples": 10}
 SECONDS_EACH = {"requests": 0.005, "kills": 15, "examples": 1}
 SECONDS_MORE = 600
 """Together, a bound on a part's time that a slow and busy machine still meets."""

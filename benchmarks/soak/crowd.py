@@ -192,8 +192,10 @@ class Crowd:
             self.judge_twin(call["params"]["device"], result)
         elif result.get("kind") in mix.FOLLOW_UPS:
             self._leases.append(lease := result["lease"])
-            if self._random.random() < 0.6:
-                then = self._random.choice(mix.FOLLOW_UPS[result["kind"]])
+            choices = mix.FOLLOW_UPS[result["kind"]]
+            untried = [each for each in choices if not self.successes[each]]
+            if untried or self._random.random() < 0.6:
+                then = self._random.choice(untried or choices)
                 self.send(then, mix.params(self._random, then, lease, 0) | {"lease": lease})
 
 

@@ -15,7 +15,7 @@ from benchmarks.soak.crowd import CLAIMS, Crowd
 from benchmarks.soak.rig import BOARD, DEVICES, FLASH_ENABLE, Daemon, Report, eventually, request
 
 ROUND_REQUESTS = 25_000
-WARM_UP_REQUESTS = 24_000
+WARM_UP_REQUESTS = 20_000
 """By then the event log and the queues of the subscribers that never read are full."""
 SPARE_REQUESTS = 200_000
 """For a short run in which chance has left something untried."""

@@ -96,7 +96,7 @@ def params(random: Random, method: str, lease: str, seq: int) -> Json:
         case "lease.release" | "camera.close":
             return {"lease": lease}
         case "camera.open":
-            return held
+            return {"lease_ms": 300}
         case "bias.set":
             return {"positive_v": pick([5, 5.4, 5.8, 6]), "negative_v": pick([-5, -5.8, -4.5])}
         case "flash.torch":
