@@ -62,7 +62,7 @@ class BacklightControl(Function):
         self._fades: dict[Hashable, Fade] = {}
         self._adopted = False
         self._asked = False
-        self.found_lit = False
+        self.requests = 0
         self.fallback: Plan | None = None
         """While requests are on their way to the chip: the plan to go back to if they fail."""
 
@@ -81,6 +81,15 @@ class BacklightControl(Function):
     @property
     def written_code(self) -> int:
         return self._stepper.code
+
+    @property
+    def highest_code(self) -> int:
+        """What the chip shows at most: a write that failed may have landed all the same."""
+        return max(self._stepper.code, self._stepper.attempted)
+
+    @property
+    def showing(self) -> bool:
+        return self._stepper.code > 0
 
     @property
     def active(self) -> bool:
@@ -183,20 +192,23 @@ class BacklightControl(Function):
         if not self.device.online:
             self.finish_fades("failed", cause)
 
+    def power_cut(self) -> None:
+        self._stepper.code = self._stepper.attempted = 0
+
     async def prepare_power_down(self) -> None:
         if self._stepper.code:
             await self.device.call(self._stepper.darken, urgent=True)
 
     def _adopt(self, fraction: float) -> None:
         """Start from the light that is there, and go on to the level that the user left."""
-        self._adopted, self.found_lit = True, fraction > 0
+        self._adopted = True
         found = self.levels.level_of_fraction(fraction)
-        plan = self.plan.without(PANEL_OFF.reason) if self.found_lit else self.plan
+        plan = self.plan.without(PANEL_OFF.reason) if found else self.plan
         if self._asked:
-            self._stepper.plan = plan
+            self._replan(plan)
             return
         wanted = self._saved.level_at_start(self.name, self.chip.settings, found)
-        self._stepper.plan = Plan(steady(found or wanted), plan.layers)
+        self._replan(Plan(steady(found or wanted), plan.layers))
         if found and wanted != found:
             self.set_level(wanted, Motion("restored", self._context.now(), RESTORE_FADE_MS))
 
@@ -268,7 +280,8 @@ class BacklightControl(Function):
 
     def _replan(self, plan: Plan) -> None:
         self._stepper.plan = plan
-        self._saved.note_covered(self.name, plan.user.target if plan.layers else None)
+        if self._adopted:
+            self._saved.note_covered(self.name, plan.user.target if plan.layers else None)
 
     def _arrive(self, key: Hashable) -> None:
         plan = self.plan

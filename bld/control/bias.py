@@ -41,6 +41,8 @@ class BiasControl(Function):
         self._volts = self._board_volts()
         self._rails = OFF
         """As the chip last confirmed them."""
+        self._maybe = OFF
+        """As last commanded: a write that failed may have landed all the same."""
         self._sleeping = False
         self._adopted = False
 
@@ -54,6 +56,18 @@ class BiasControl(Function):
 
     @property
     def hazard(self) -> bool:
+        return self._lone or (self.doubt and self._rails == OFF)
+
+    @property
+    def doubt(self) -> bool:
+        return self._maybe not in (ON, OFF)
+
+    @property
+    def showing(self) -> bool:
+        return any(self._rails)
+
+    @property
+    def _lone(self) -> bool:
         return self._rails not in (ON, OFF)
 
     @property
@@ -154,12 +168,14 @@ class BiasControl(Function):
     def bind(self, driver: Driver) -> None:
         assert driver.bias is not None
         before, self.chip = self.chip.settings, driver.bias
-        if before != self.chip.settings:
+        if before != self.chip.settings and self._volts != self._board_volts():
             self._volts = self._board_volts()
+            self._publish("bias.changed", "reload")
 
     async def start(self) -> None:
         confirmed, self._rails = self._rails, await self.device.call(self._configure)
-        if self.hazard or (self._adopted and self._rails != confirmed):
+        self._maybe = self._rails
+        if self._lone or (self._adopted and self._rails != confirmed):
             await self._context.pause((UNSEEN_SWITCH_MS + self.chip.settings.delay_ms) / 1000)
         if not self._adopted:
             self._adopted = True
@@ -167,7 +183,7 @@ class BiasControl(Function):
             self.wanted = self.wanted or self._rails == ON
         if self.on and self._rails != ON:
             self._note_lost("reset")
-        if self.hazard or (self._rails == ON and not (self.owners or self._desired)):
+        if self._lone or (self._rails == ON and not (self.owners or self._desired)):
             await self._fall("restored")
         if self._desired and not self.owners:
             await self._rise("restored")
@@ -187,7 +203,7 @@ class BiasControl(Function):
             self.wanted = False
 
     def power_cut(self) -> None:
-        self._rails = OFF
+        self._rails = self._maybe = OFF
         if self.on:
             self._note_lost("power_cut")
 
@@ -248,7 +264,7 @@ class BiasControl(Function):
     async def _switch(self, goal: Rails) -> None:
         settings = self.chip.settings
         first = Rails(settings.order == "positive-first", settings.order == "negative-first")
-        stages = (goal,) if self.chip.keeps_order or self.hazard else (first, goal)
+        stages = (goal,) if self.chip.keeps_order or self._lone else (first, goal)
         for stage in stages if self._rails != goal else ():
             await self._run(partial(self._command, stage))
             if stage != goal:
@@ -256,14 +272,19 @@ class BiasControl(Function):
 
     def _command(self, rails: Rails) -> Waits:
         """On the worker, which alone knows of a write that lands after its bus hung."""
+        self._maybe = rails
         for milliseconds in self.chip.switch(rails):
             self._rails = rails
             yield milliseconds
         self._rails = rails
 
+    def _sleep(self, sleeping: bool) -> Waits:
+        self.chip.sleep(sleeping)
+        return ()
+
     async def _run(self, method: Callable[[], Waits]) -> None:
         def checked() -> Waits:
-            # A chip that was reset would switch its rails on at its own voltages.
+            # On a chip that was reset, a cached enable bit raises the rails at its own voltages.
             self.device.require_intact()
             return method()
 
@@ -271,7 +292,7 @@ class BiasControl(Function):
 
     async def _set_sleeping(self, sleeping: bool, cause: str) -> None:
         if sleeping != self._sleeping:
-            await self.device.call(partial(self.chip.sleep, sleeping))
+            await self._run(partial(self._sleep, sleeping))
             self._sleeping = sleeping
             self._publish("bias.changed", cause)
 

@@ -1,7 +1,7 @@
 """The whole board: its devices and panels, from start through suspend to stop."""
 
 import contextlib
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -16,7 +16,7 @@ from bld.control.device import Device
 from bld.control.flash import FlashControl
 from bld.control.leases import Leases
 from bld.control.lighting import Lighting
-from bld.control.panel import Panel
+from bld.control.panel import ATTEMPTS, Panel
 from bld.control.power import PowerBudget
 from bld.control.ramps import Cover
 from bld.control.saved import SavedLevels
@@ -24,7 +24,7 @@ from bld.control.supervisor import Supervisor
 from bld.hardware.ports import Ports
 from bld.hardware.worker import Worker
 from bld.plugin import HardwareError, I2cAddress, Reaction
-from bld.protocol.errors import Busy, Invalid, UnknownDevice
+from bld.protocol.errors import Busy, Invalid, Offline, UnknownDevice
 from bld.sim import Simulator
 
 T = TypeVar("T")
@@ -124,33 +124,40 @@ class Controller:
         device_names: Iterable[str],
         panel_names: Iterable[str],
         cause: str,
-        wanted_on: Iterable[str] = (),
+        prepare: Callable[[Mapping[str, Panel]], None] = lambda panels: None,
     ) -> None:
-        """Start devices and panels of the board, adopting what is found lit."""
+        """Start devices and panels of the board, adopting what is found lit.
+
+        `prepare` may say what is wanted of them before any hardware is touched.
+        """
         devices = [self._assemble(name, self.board.devices[name]) for name in device_names]
         panels = [
             Panel(name, self.board.panels[name], self.context, self.biases, self.backlights)
             for name in panel_names
         ]
+        prepare({panel.name: panel for panel in panels})
         await together([_start(device) for device in devices])
         for panel in panels:
             await panel.adopt()
         for panel in panels:
             await panel.tidy()
             self.panels[panel.name] = panel
-        for name in wanted_on:
-            self.panels[name].wanted = "on"
         for device in devices:
             device.on_change = partial(self._review, device)
             self.context.spawn(Supervisor(device).run)
         await together([panel.reconcile(cause) for panel in panels])
 
-    async def take_down(self, names: Iterable[str], cause: str) -> None:
-        """Power devices down and forget them. Their panels are already off."""
+    async def take_down(self, names: Iterable[str], cause: str) -> list[str]:
+        """Power devices down and forget them. Their panels are already off. Returns what failed."""
         devices = [self.devices[name] for name in names]
         gone = {device.name for device in devices}
         await self.leases.end_all(cause, lambda lease: lease.device in gone)
-        await together([self.biases[name].turn_off(cause) for name in gone & self.biases.keys()])
+
+        async def switch_off() -> None:
+            await self._darken([self.backlights[n] for n in gone & self.backlights.keys()], cause)
+            await together([self.biases[n].turn_off(cause) for n in gone & self.biases.keys()])
+
+        failures = await _insist(switch_off, devices)
         for device in devices:
             device.retired = True
             device.review()
@@ -162,19 +169,23 @@ class Controller:
             for table in (self.devices, self.backlights, self.biases, self.flashes):
                 table.pop(device.name, None)
             await self._release(device)
+        return failures
 
     async def suspend(self, cause: str) -> None:
         async with self.lock:
             if not self.context.suspended:
-                await self._go_dark(cause)
+                failures = await self._go_dark(cause)
                 await self._save()
                 self.context.publish("system.suspended", DAEMON, cause)
+                if failures:
+                    raise Offline("; ".join(failures))
 
     async def resume(self, cause: str) -> None:
         """The chips may have lost power meanwhile, so all that is needed is programmed again."""
         async with self.lock:
             if self.context.stopping:
                 self.context.require_running()
+            await self.end_flashes(cause)
             self.context.suspended = False
             motion = Motion(cause, self.context.now())
             for light in self.backlights.values():
@@ -209,17 +220,23 @@ class Controller:
         self.camera.abort_screen_flashes(cause)
         await together([flash.off(cause) for flash in self.flashes.values()])
 
-    async def _go_dark(self, cause: str) -> None:
+    async def _go_dark(self, cause: str) -> list[str]:
         self.context.suspended = True
         await self.end_flashes(cause)
-        await together([panel.reconcile(cause) for panel in self.panels.values()])
+
+        async def switch_off() -> None:
+            await together([panel.reconcile(cause) for panel in self.panels.values()])
+            await self._darken(self.backlights.values(), cause)
+            await self._reconcile(cause)
+            await together([_power_down(device) for device in self.devices.values()])
+
+        return await _insist(switch_off, list(self.devices.values()))
+
+    async def _darken(self, lights: Iterable[BacklightControl], cause: str) -> None:
         motion = Motion(cause, self.context.now())
-        lights = self.backlights.values()
         await together(
             [x.move(x.cover(SUSPENDED.reason, SUSPENDED, motion), cause) for x in lights]
         )
-        await self._reconcile(cause)
-        await together([_power_down(device) for device in self.devices.values()])
 
     async def _reconcile(self, cause: str) -> None:
         await together([panel.reconcile(cause) for panel in self.panels.values()])
@@ -281,6 +298,20 @@ class Controller:
         self.context.close()
 
 
+async def _insist(switch_off: Callable[[], Awaitable[None]], devices: list[Device]) -> list[str]:
+    """Outlast a short bus error. Returns a line for each device that is still on."""
+    for _ in range(ATTEMPTS):
+        await switch_off()
+        devices = [d for d in devices if any(function.showing for function in d.functions)]
+        await together([device.settled() for device in devices])
+        if not devices:
+            break
+    failures = [f"{device.name} could not be switched off: {device.error}" for device in devices]
+    for failure in failures:
+        log.error("an output is left on", error=failure)
+    return failures
+
+
 async def _start(device: Device) -> None:
     async with device.lock:
         await device.start()
@@ -288,7 +319,7 @@ async def _start(device: Device) -> None:
 
 async def _power_down(device: Device) -> None:
     async with device.lock:
-        if device.ready and not any(function.needs_order for function in device.functions):
+        if device.ready and not device.needs_order:
             await device.power_down()
 
 

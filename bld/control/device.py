@@ -22,6 +22,8 @@ OPENING_PATIENCE_S = 10.0
 """Opening a port may import a library or wait for udev."""
 GRACE_S = 0.3
 """How long a torch or a lone rail may outlast its bus before the chip's EN is dropped."""
+DOUBT_S = 5.0
+"""The same for a rail that is more likely not alone."""
 DOWN_S = 0.025
 """EN stays low at least this long, so that the chip resets."""
 
@@ -50,6 +52,16 @@ class Function:
     @property
     def hazard(self) -> bool:
         """It may be in a state that does damage if the bus stays away."""
+        return False
+
+    @property
+    def doubt(self) -> bool:
+        """That state is unlikely, but cannot be ruled out, and dropping EN does harm too."""
+        return False
+
+    @property
+    def showing(self) -> bool:
+        """As far as is known, its output is on."""
         return False
 
     def bind(self, driver: Driver) -> None:
@@ -105,7 +117,7 @@ class Device:
         self.outages = 0
         self.resets = 0
         self.last_use = context.now()
-        self._ever_started = False
+        self._opened = False
         self._beyond_reach = False
         self._down_until = -math.inf
         self._settled = anyio.Event()
@@ -117,6 +129,10 @@ class Device:
             return False
         wanted = self.config.settings.keep_powered or self.faults.hot
         return wanted or any(function.active for function in self.functions)
+
+    @property
+    def needs_order(self) -> bool:
+        return any(function.needs_order for function in self.functions)
 
     def review(self) -> None:
         """An output went off: the chip may now be idle."""
@@ -145,7 +161,7 @@ class Device:
 
     async def call(self, action: Callable[[], T], *, urgent: bool = False, keep: bool = False) -> T:
         """Run a job whatever the chip's state. A failure takes the device offline."""
-        patience = PATIENCE_S if self._ever_started else OPENING_PATIENCE_S
+        patience = PATIENCE_S if self._opened else OPENING_PATIENCE_S
         job = partial(self._attempt, action)
         try:
             return await self.worker.submit(job, urgent=urgent, keep=keep, patience=patience)
@@ -194,7 +210,7 @@ class Device:
         await self.call(self.faults.read)
         for function in self.functions:
             await function.start()
-        self.ready = self._ever_started = True
+        self.ready = self._opened = True
         self.review()
         if not self.online:
             self.online, self.error, self._beyond_reach = True, None, False
@@ -219,7 +235,7 @@ class Device:
     async def restart(self, cause: str) -> None:
         """Power the chip down and up again, unless that would drop live rails or a flash."""
         async with self.lock:
-            if self.ready and not any(function.needs_order for function in self.functions):
+            if self.ready and not self.needs_order:
                 await self.power_down()
                 self._note_reset(cause)
                 await self.wake()
@@ -267,6 +283,7 @@ class Device:
                 "device is offline", device=self.name, error=reason, exc_info=not known and error
             )
         self.error, self.unopened = reason, isinstance(error, PortUnavailable)
+        self._opened |= not self.unopened
         if self.online:
             self.online = False
             self.outages += 1
@@ -296,6 +313,11 @@ class Device:
                 await self._cut_power()
         finally:
             settled.set()
+        if not self.online and any(function.doubt for function in self.functions):
+            outage = self.outages
+            await anyio.sleep(DOUBT_S - GRACE_S)
+            if not self.online and outage == self.outages and any(f.doubt for f in self.functions):
+                await self._cut_power()
 
     async def _cut_power(self) -> None:
         enable = self.driver.enable

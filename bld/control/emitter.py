@@ -1,6 +1,7 @@
 """A flash's hardware: lighting it once, watching it, and getting it dark whatever goes wrong."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,6 +22,9 @@ WATCH_S = 0.004
 """How often an armed flash is asked whether it fired."""
 SLACK_S = 0.05
 """How long the worker may be late at the end of a pulse before the loop steps in."""
+CUT_AFTER_S = 0.02
+"""How long switching off waits for a busy bus before it uses the strobe line."""
+TIMER_TOLERANCE = 0.1
 FAILURES = ("fault", "offline", "reset")
 
 
@@ -58,6 +62,8 @@ class Burn:
     mode: Mode
     started_at: float | None = None
     ended_at: float | None = None
+    timed_out_at: float = -math.inf
+    """When the hardware timeout has surely ended a pulse that we fired."""
     enabled: bool = False
     dark: bool = False
     masked: bool = False
@@ -125,9 +131,10 @@ class Emitter:
         return None
 
     async def put_out(self, burn: Burn) -> None:
-        """Never fails: without its bus, the device's last resort takes over."""
+        """Never fails: without its bus, the hardware timeout or the last resort takes over."""
         if not burn.enabled:
             return
+        impatience = self._context.later(CUT_AFTER_S, self.cut, burn)
         with anyio.CancelScope(shield=True):
             try:
                 await self._device.call(partial(self._switch_off, burn), urgent=True, keep=True)
@@ -137,6 +144,10 @@ class Emitter:
                 await self.cut(burn)
                 if self.hazard:
                     await self._device.settled()
+                while not burn.dark and self._now() < burn.timed_out_at:
+                    await anyio.sleep(WATCH_S)
+            finally:
+                impatience.cancel()
 
     async def cut(self, burn: Burn) -> None:
         with contextlib.suppress(HardwareError):
@@ -158,8 +169,10 @@ class Emitter:
             ended = min(burn.ended_at or timed_out, timed_out)
             self._thermal.book(pulse.current_ma, started, ended)
             self._thermal.rest_from(ended)
-            whole = burn.mode == "pulse" and outcome not in ("aborted", "fault")
-            duration_ms = pulse.duration_ms if whole else round((ended - started) * 1000, 3)
+            duration_ms = round((ended - started) * 1000, 3)
+            close = math.isclose(duration_ms, pulse.duration_ms, rel_tol=TIMER_TOLERANCE, abs_tol=2)
+            if close and outcome not in ("aborted", "fault"):
+                duration_ms = pulse.duration_ms
         name = self._device.name
         return Shot(
             name, outcome, pulse.current_ma, duration_ms, started, ended, pulse.limited, detail
@@ -214,6 +227,8 @@ class Emitter:
         finally:
             if burn.mode != "armed":
                 burn.started_at, burn.masked = self._now(), self.masked
+            if pulse is not None and burn.mode == "pulse":
+                burn.timed_out_at = self._now() + pulse.timeout_ms / 1000 * (1 + TIMER_TOLERANCE)
         if not self._device.driver.intact():
             # Reset since the check above: it now burns with its own current and timeout.
             self._switch_off(burn)
@@ -221,7 +236,7 @@ class Emitter:
             self._device.worker.tell(self._context.spawn, self._device.call, self._check_afterwards)
             return
         if pulse is not None and burn.mode == "pulse":
-            due = self._now() + pulse.duration_ms / 1000
+            due = (burn.started_at or self._now()) + pulse.duration_ms / 1000
             end = partial(self._end_pulse, use, burn)
             self._device.worker.timer(self, due, end, urgent=True)
         if faults.named(lasting, Reaction.PULSE_ENDED):

@@ -33,6 +33,8 @@ class FlashControl(Function):
         self.emitter = Emitter(device, device.driver.flash, self.thermal)
         self.txmask = Txmask(device, self.emitter, leases)
         self.session: Lease | None = None
+        self.reloading = False
+        """Its limits are about to change, so that no request can be checked against them."""
         self._context = device.context
         self._leases = leases
         self._power = power
@@ -207,6 +209,7 @@ class FlashControl(Function):
     async def start(self) -> None:
         """The chip's `power_up` has switched the flash off."""
         if (burn := self.emitter.burn) is not None:
+            self.lost("reset")
             self.emitter.mark_dark(burn)
             self.emitter.burn = None
         await self.device.call(self.chip.configure)
@@ -232,6 +235,8 @@ class FlashControl(Function):
     def _admit(self, holder: Lease | None, *, take_over: bool) -> None:
         self._context.require_running()
         self.device.require_online()
+        if self.reloading:
+            raise Busy(f"{self.name} is being reloaded; try again")
         if self.session is not None and holder not in (self.session, self._lease or self.session):
             raise Busy(
                 f"a camera session has {self.name}; pass its lease, or wait for camera.closed"

@@ -54,6 +54,7 @@ class Lighting:
         _require_online(members)
         for member in members:
             member.stop("backlight.stop")
+            member.fallback = member.plan
             member.remember()
         await together(member.show() for member in members)
         return self.get(name, members)
@@ -96,18 +97,21 @@ class Lighting:
             cause, self._context.now(), request.fade_ms, request.easing, len(members) > 1
         )
         for member in members:
-            if member.fallback is None:
+            if not member.requests or member.fallback is None:
                 member.fallback = member.plan
+            member.requests += 1
         fades = [change(member, motion) for member in members]
         plans = [member.plan for member in members]
         states = [member.state() for member in members]
         failures = await together([member.show(smooth=True) for member in members])
+        for member in members:
+            member.requests -= 1
         if len(failures) == len(members):
             for member in members:
                 _take_back(member, self._context.now())
             raise failures[0]
         for member, plan, state, fade in zip(members, plans, states, fades, strict=True):
-            member.fallback = None if member.plan is plan else plan
+            member.fallback = plan
             member.remember()
             state.online = member.device.online
             if fade is None:
@@ -129,6 +133,7 @@ def _take_back(member: BacklightControl, now: float) -> None:
         motion, blank = Motion("failed", now), plan.layer(BLANKED.reason)
         member.set_level(plan.user.target, motion)
         _blank(member, blank is not None and blank.weight.target == 1, motion)
+        member.announce("failed")
 
 
 def _blank(member: BacklightControl, blanked: bool, motion: Motion) -> Fade | None:

@@ -11,19 +11,20 @@ from bld.config import PanelSettings
 from bld.control import steps
 from bld.control.backlight import PANEL_OFF, BacklightControl, Motion
 from bld.control.bias import BiasControl
-from bld.control.context import Context, log
+from bld.control.context import Context, Signal, log, together
 from bld.control.device import OPENING_PATIENCE_S
 from bld.control.steps import Action
 from bld.hardware.interfaces import HardwareError, LineAddress
 from bld.hardware.ports import Ports
 from bld.plugin import Reaction
-from bld.protocol.errors import Busy, Invalid, Offline, RequestError
+from bld.protocol.errors import Busy, Fault, Invalid, Offline, RequestError
 from bld.protocol.results import PanelState
 
 Goal = Literal["on", "off", "sleep"]
 State = Literal["off", "starting", "on", "sleep", "stopping"]
 T = TypeVar("T")
 
+ATTEMPTS = 3
 URGENT = ("fault", "reset")
 """With these causes the backlight goes off without its fade."""
 
@@ -50,11 +51,16 @@ class Panel:
         self._state: State = "off"
         self._damaged = False
         self._reconciling = False
-        self._retired = False
+        self._retiring = self._retired = False
+        self._unseen = False
+        """A device was offline at the start, so the panel may turn out to be on."""
+        self._changed = Signal()
         self.rearrange(settings)
         everything = (*settings.on, *(settings.off or ()))
         self.biases = {s.bias: biases[s.bias] for s in everything if s.bias}
         self.backlights = {s.backlight: backlights[s.backlight] for s in everything if s.backlight}
+        self._parts: list[BiasControl | BacklightControl] = [*self.biases.values()]
+        self._parts += self.backlights.values()
         platform = context.platform
         ports = Ports(self.owner, platform.backend, platform.clock, platform.trace)
         addresses = dict.fromkeys(step.line for step in everything if step.line is not None)
@@ -71,6 +77,7 @@ class Panel:
 
     async def adopt(self) -> None:
         """Take over a panel that was left powered, changing no level."""
+        self._unseen = not all(part.device.online for part in self._parts)
         wanted = steps.final_levels(self._on)
         lit = any(light.written_code for light in self.backlights.values())
         railed = all(bias.on or not bias.device.online for bias in self.biases.values())
@@ -78,7 +85,8 @@ class Panel:
             levels = {line: await self._on_line(self._lines[line].get) for line in wanted}
             powered = any(bias.on for bias in self.biases.values()) or any(levels.values())
             if railed and (lit or (powered and levels == wanted)):
-                self.wanted = self._state = "on"
+                self.wanted, self._unseen = "on", False
+                self._enter("on", "adopted")
                 for bias in self.biases.values():
                     bias.adopt(self)
                 for light in self.backlights.values():
@@ -106,20 +114,20 @@ class Panel:
             async with self._lock:
                 if goal != "off":
                     self._context.require_running()
-                    if self._retired:
+                    if self._retiring:
                         raise Busy(f"the panel {self.name} is being reloaded; try again")
                     if goal == "sleep" and self._state == "off":
                         raise Invalid(
                             f"the panel {self.name} is off; only one that is on can sleep"
                         )
-                    for bias in self.biases.values():
-                        bias.device.faults.require_clear(Reaction.BIAS_OFF)
+                    self._require_fit()
                 try:
                     await self._reach(goal, cause, forced=False)
-                    self.wanted = goal
-                finally:
-                    if self._damaged:
-                        self.review("reset")
+                except RequestError:
+                    self.review("restored")
+                    raise
+                self.wanted = goal
+                self._unseen &= goal == "off"
         return PanelState(self.name, goal)
 
     async def reconcile(self, cause: str) -> None:
@@ -127,28 +135,38 @@ class Panel:
         with anyio.CancelScope(shield=True):
             async with self._lock:
                 self._reconciling = False
+                if self._retired:
+                    return
+                online = all(part.device.online for part in self._parts)
+                if self._unseen and online and self._state == "off":
+                    await self.adopt()
+                    await self.tidy()
                 faults = [bias.device.faults for bias in self.biases.values()]
                 if any(each.forbids(Reaction.BIAS_OFF) for each in faults):
                     self.wanted, cause = "off", "fault"
                 hot = any(each.hot for each in faults)
-                held_down = hot or self._retired or self._context.suspended
+                held_down = hot or self._retiring or self._context.suspended
                 goal = "off" if held_down else self.wanted
-                parts = (*self.biases.values(), *self.backlights.values())
-                if goal == "off" or all(part.device.online for part in parts):
+                if goal == "off" or online:
                     await self._reach(goal, cause, forced=True)
 
     async def retire(self, cause: str) -> None:
-        """Power down for good, and give the backlights and the lines back."""
-        self.wanted, self._retired = "off", True
-        with contextlib.suppress(RequestError):
-            await self.reconcile(cause)
+        """Power down for good, and let go of the lines. Its backlights stay covered."""
+        self.wanted, self._retiring = "off", True
+        for _ in range(ATTEMPTS):
+            with contextlib.suppress(RequestError):
+                await self.reconcile(cause)
+                break
+            await together([part.device.settled() for part in self._parts])
+        self._retired = True
         for bias in self.biases.values():
             bias.disown(self)
-        for light in self.backlights.values():
-            light.uncover(PANEL_OFF.reason, Motion(cause, self._context.now()))
         await self._on_line(partial(self._context.platform.backend.close, self.owner))
 
     def review(self, cause: str) -> None:
+        self._changed.set()
+        if self._state == "starting" and cause == "fault":
+            self._close_gates(cause)
         if not self._reconciling:
             self._reconciling = True
             self._context.spawn(self.reconcile, cause)
@@ -170,6 +188,8 @@ class Panel:
             await self._go_down(cause, forced=True)
         state = self._state
         if goal == state:
+            if goal == "sleep":
+                await self._rest(True, cause)  # A failed request may have ended periodic mode.
             return
         lights = [action for action in self._on if action.step.backlight]
         if goal == "off":
@@ -220,12 +240,14 @@ class Panel:
             try:
                 await self._perform(sequence, index, action, cause)
             except RequestError as error:
-                # A backlight's gate has moved even if its chip did not hear of it.
-                done = actions[: index + bool(action.step.backlight)]
+                # A backlight's gate has moved even if its chip did not hear of it, and a fault
+                # may be noticed after the step.
+                faulted = isinstance(error, Fault)
+                done = actions[: index + (faulted or bool(action.step.backlight))]
                 if self._state == "starting":
                     self._state, back_to = "stopping", "off"
                 try:
-                    await self._force("undo", steps.undo(done), cause)
+                    await self._force("undo", steps.undo(done), "fault" if faulted else cause)
                 except RequestError:
                     self._damaged = True
                 else:
@@ -249,7 +271,7 @@ class Panel:
         step, about = action.step, {"index": index + 1, "step": str(action)}
         try:
             if step.wait_ms is not None:
-                await self._context.pause(step.wait_ms / 1000)
+                await self._wait(step.wait_ms / 1000)
             elif step.line is not None:
                 await self._drive({step.line: action.up})
             elif step.bias is not None:
@@ -257,11 +279,30 @@ class Panel:
                 await (bias.turn_on if action.up else bias.turn_off)(cause, self)
             elif step.backlight is not None:
                 await self._light(self.backlights[step.backlight], action, cause, fade)
+            if self._state == "starting":
+                self._require_fit()
         except RequestError as error:
             log.warning("a panel's step failed", panel=self.name, error=str(error), **about)
             self._context.publish("panel.failed", self.name, cause, None, error=str(error), **about)
             raise
         self._context.publish("panel.step", self.name, cause, None, sequence=sequence, **about)
+
+    @property
+    def _shorted(self) -> bool:
+        biases = self.biases.values()
+        return any(b.on and b.device.faults.forbids(Reaction.BIAS_OFF) for b in biases)
+
+    def _require_fit(self) -> None:
+        for bias in self.biases.values():
+            bias.device.faults.require_clear(Reaction.BIAS_OFF)
+
+    async def _wait(self, seconds: float) -> None:
+        """A fault ends a wait on the way up; a shorted rail, every wait until both are down."""
+        end = self._context.now() + seconds
+        while (left := end - self._context.now()) > 1e-9 and not self._shorted:
+            await self._changed.wait(max(left, 0.001))
+            if self._state == "starting":
+                self._require_fit()
 
     async def _light(self, light: BacklightControl, action: Action, cause: str, fade: bool) -> None:
         step, now = action.step, self._context.now()

@@ -79,7 +79,7 @@ class PowerBudget:
     def _peak(self, light: BacklightControl) -> float:
         levels, plan = light.levels, light.plan
         level = max(plan.level(self._context.now()), plan.level(math.inf))
-        return levels.share(max(levels.code(level), light.written_code))
+        return levels.share(max(levels.code(level), light.highest_code))
 
     def _shares(self, floors: Shares, free: float) -> Shares:
         """Lower the brightest first, and only as far as needed; share out what is left over."""

@@ -1,12 +1,15 @@
 """Moving a running board to a new board file, touching only what changed."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from bld.config import Board, DeviceConfig, PanelSettings
+from bld.control.backlight import PANEL_OFF, Motion
 from bld.control.board import DAEMON, Controller
 from bld.control.context import together
 from bld.control.device import Device
+from bld.control.lighting import BLANKED
+from bld.control.panel import Panel
 from bld.plugin import DeviceSettings, I2cAddress, LineAddress, PwmAddress, Settings, UartAddress
 from bld.protocol.errors import Offline
 from bld.protocol.results import Reloaded
@@ -24,42 +27,20 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
         controller.context.require_running()
         old = controller.board
         changed = [n for n, new in board.devices.items() if old.devices.get(n, new) != new]
-        leaving = [n for n, c in old.devices.items() if _wiring(c) != _wiring(board.devices.get(n))]
-        leaving_panels = [
-            name
-            for name, panel in controller.panels.items()
-            if _parts(panel.settings) != _parts(board.panels.get(name))
-            or any(device in leaving for device in (*panel.biases, *panel.backlights))
+        draws_differ = board.power != old.power or (board.power and board.devices != old.devices)
+        flashes = [
+            flash
+            for name, flash in controller.flashes.items()
+            if draws_differ or board.devices.get(name) != old.devices[name]
         ]
-        draws_differ = board.power != old.power or (board.power is not None and changed + leaving)
-        if draws_differ or (board.power and board.devices.keys() - old.devices.keys()):
-            await controller.end_flashes(CAUSE)
-        lit = [
-            n for n in leaving_panels if controller.panels[n].wanted == "on" and n in board.panels
-        ]
-        levels = {
-            name: controller.backlights[name].plan.user.target
-            for name in leaving
-            if name in controller.backlights
-        }
-
-        await together([controller.panels.pop(name).retire(CAUSE) for name in leaving_panels])
-        controller.take(board)
-        await controller.take_down(leaving, CAUSE)
-        staying = [controller.devices[name] for name in changed if name not in leaving]
-        await together([_reconfigure(controller, d, board.devices[d.name]) for d in staying])
-        for name, panel in controller.panels.items():
-            panel.rearrange(board.panels[name])
-        controller.saved.carry_over(levels)
-        await controller.bring_up(
-            [name for name in board.devices if name not in controller.devices],
-            [name for name in board.panels if name not in controller.panels],
-            CAUSE,
-            wanted_on=lit,
-        )
-        # Backlights that no longer belong to a panel show their levels again.
-        await together([light.show() for light in controller.backlights.values()])
-
+        try:
+            for flash in flashes:
+                flash.reloading = True
+            await together([flash.off(CAUSE) for flash in flashes])
+            warnings = warnings + await _move(controller, board, changed)
+        finally:
+            for flash in flashes:
+                flash.reloading = False
         before, after = {*old.devices, *old.panels}, {*board.devices, *board.panels}
         changed += [n for n, new in board.panels.items() if old.panels.get(n, new) != new]
         result = Reloaded(
@@ -69,27 +50,74 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
         return result
 
 
+async def _move(controller: Controller, board: Board, changed: list[str]) -> list[str]:
+    old = controller.board.devices
+    leaving = [name for name in old if _wiring(old[name]) != _wiring(board.devices.get(name))]
+    leaving_panels = [
+        name
+        for name, panel in controller.panels.items()
+        if _parts(panel.settings) != _parts(board.panels.get(name))
+        or any(device in leaving for device in (*panel.biases, *panel.backlights))
+    ]
+    carry_over = _wishes(controller, leaving, leaving_panels)
+    await together([controller.panels.pop(name).retire(CAUSE) for name in leaving_panels])
+    controller.take(board)
+    failures = await controller.take_down(leaving, CAUSE)
+    staying = [controller.devices[name] for name in changed if name not in leaving]
+    await together([_reconfigure(controller, d, board.devices[d.name]) for d in staying])
+    for name, panel in controller.panels.items():
+        panel.rearrange(board.panels[name])
+    await controller.bring_up(
+        [name for name in board.devices if name not in controller.devices],
+        [name for name in board.panels if name not in controller.panels],
+        CAUSE,
+        carry_over,
+    )
+    motion = Motion(CAUSE, controller.context.now())
+    gated = {name for panel in controller.panels.values() for name in panel.backlights}
+    freed = [
+        x
+        for x in controller.backlights.values()
+        if x.name not in gated and x.plan.layer(PANEL_OFF.reason)
+    ]
+    await together([light.move(light.uncover(PANEL_OFF.reason, motion), CAUSE) for light in freed])
+    return failures
+
+
+def _wishes(
+    controller: Controller, devices: list[str], panels: list[str]
+) -> Callable[[Mapping[str, Panel]], None]:
+    """What is wanted of these now, as a function that hands it to their successors."""
+    plans = {n: x.plan for n, x in controller.backlights.items() if n in devices}
+    railed = {n for n, x in controller.biases.items() if n in devices and x.wanted and not x.owners}
+    goals = {name: controller.panels[name].wanted for name in panels}
+
+    def carry_over(new_panels: Mapping[str, Panel]) -> None:
+        motion = Motion(CAUSE, controller.context.now())
+        for name in plans.keys() & controller.backlights.keys():
+            light, blank = controller.backlights[name], plans[name].layer(BLANKED.reason)
+            light.set_level(plans[name].user.target, motion)
+            if blank is not None and blank.weight.target:
+                light.cover(BLANKED.reason, BLANKED, motion)
+        for name in railed & controller.biases.keys():
+            controller.biases[name].wanted = True
+        for name in goals.keys() & new_panels.keys():
+            new_panels[name].wanted = goals[name]
+
+    return carry_over
+
+
 async def _reconfigure(controller: Controller, device: Device, config: DeviceConfig) -> None:
-    flash = controller.flashes.get(device.name)
-    while True:
-        if flash is not None:
-            await flash.off(CAUSE)
-        async with device.lock:
-            if flash is not None and flash.needs_order:
-                continue
-            device.ready = False
-            with contextlib.suppress(Offline):
-                await device.call(lambda: None)  # A ramp step may be under way.
-            if controller.simulator is not None:
-                controller.simulator.add(device.name, config.plugin, config.settings)
-            device.config, device.driver = (
-                config,
-                config.plugin.driver(config.settings, device.ports),
-            )
-            for function in device.functions:
-                function.bind(device.driver)
-            await device.start()
-            return
+    async with device.lock:
+        device.ready = False
+        with contextlib.suppress(Offline):
+            await device.call(lambda: None)  # A ramp step may be under way.
+        if controller.simulator is not None:
+            controller.simulator.add(device.name, config.plugin, config.settings)
+        device.config, device.driver = config, config.plugin.driver(config.settings, device.ports)
+        for function in device.functions:
+            function.bind(device.driver)
+        await device.start()
 
 
 def _wiring(config: DeviceConfig | None) -> object:

@@ -117,13 +117,10 @@ class SavedLevels:
         self._note = LevelFile(context, note_path, durable=False)
         self._was_covered = dict(self._note.levels)
         self._note.levels.clear()
-        self._carried: dict[str, float] = {}
         context.spawn(self.file.keep_saving, QUIET_S)
         context.spawn(self._note.keep_saving, COVERED_QUIET_S)
 
     def level_at_start(self, name: str, settings: BacklightSettings, found: float) -> float:
-        if name in self._carried:
-            return self._carried.pop(name)
         saved = self._was_covered.pop(name, None) if found else None
         if saved is None and found and self._note.existed:
             return found
@@ -132,10 +129,6 @@ class SavedLevels:
         if saved is None:
             return found or settings.start_level
         return max(saved, settings.restore_floor)
-
-    def carry_over(self, levels: dict[str, float]) -> None:
-        """These backlights are about to start again, at exactly these levels."""
-        self._carried = levels
 
     def note_level(self, name: str, level: float) -> None:
         self.file.note(name, level)

@@ -19,6 +19,7 @@ class Stepper:
         self.plan = plan
         self.code = 0
         """The code last written."""
+        self.attempted = 0
         self.dimmed_at = -math.inf
         """When the light itself will have come down to that code."""
         self._device = device
@@ -67,6 +68,7 @@ class Stepper:
         if check and code and not self.code:
             # A chip that was reset since the last poll would light with its own settings.
             self._device.require_intact()
+        self.attempted = code
         again_ms = self.chip.set(code, ramp_ms)
         if code < self.code and self.chip.lag_ms:
             now, lag_s = self._now(), self.chip.lag_ms / 1000

@@ -35,8 +35,6 @@ class Supervisor:
 
     def _due(self) -> float:
         device = self._device
-        if device.context.suspended and not any(function.hazard for function in device.functions):
-            return math.inf
         if self._must_start():
             if self._probe_at is None:
                 self._probe_at = self._now() + self._back_off
@@ -57,7 +55,8 @@ class Supervisor:
         return self._polled_at + self._device.config.settings.poll_ms / 1000
 
     def _idle_at(self) -> float:
-        return math.inf if self._device.needed else self._device.last_use + IDLE_S
+        device = self._device
+        return math.inf if device.needed or device.needs_order else device.last_use + IDLE_S
 
     async def _tend(self) -> None:
         device = self._device

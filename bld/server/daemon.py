@@ -150,8 +150,8 @@ class Daemon:
             if _listening(board.daemon) != _listening(self._bound):
                 warnings.append("daemon.group and the socket keys of daemon.tcp need a restart")
             self._log_warnings(warnings)
-            self._board = board
             result = await reload(self._controller, board, warnings)
+            self._board = board
             with contextlib.suppress(HardwareError):
                 await context.on_disk(lambda: self._keep_copy(board))
             log.info("reloaded", added=result.added, changed=result.changed, removed=result.removed)

@@ -1,7 +1,9 @@
 """Putting every flash out without a daemon, and touching nothing else."""
 
 import os
+import time
 from collections.abc import Iterator
+from threading import Thread
 
 from bld import paths
 from bld.config import BoardError, DeviceConfig, load_board
@@ -11,6 +13,8 @@ from bld.hardware.ports import Ports
 from bld.plugin import Driver
 from bld.server.runtime import running_board
 
+PATIENCE_S = 20
+
 
 def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[tuple[str, bool]]:
     """Yields what happened, and whether that is safe. Lines come only after every attempt.
@@ -18,21 +22,32 @@ def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[tuple[
     The daemon's own copy of its board goes first: the file may have changed, or be broken.
     """
     copy = running_board(paths.daemon_runtime_dir(simulated=simulate), simulated=simulate)
-    done: list[tuple[str, DeviceConfig]] = []
-    report: list[tuple[str, bool]] = []
+    devices: list[tuple[str, DeviceConfig]] = []
     boards = [copy, path] if os.path.exists(copy) else [path]
     unread = []
     for board in boards:
         try:
-            devices = load_board(board).devices
+            devices += [each for each in load_board(board).devices.items() if each not in devices]
         except BoardError as error:
             unread.append(str(error))
-            continue
-        for device in devices.items():
-            if device not in done:
-                done.append(device)
-                report += _put_out(*device, simulate, twins)
-    yield from report
+    reports = [[(f"{name}: its bus hangs; the flash may be on", False)] for name, _ in devices]
+
+    def attempt(index: int) -> None:
+        name, config = devices[index]
+        try:
+            reports[index] = _put_out(name, config, simulate, twins)
+        except Exception as error:
+            reports[index] = [(f"{name}: cannot switch the flash off: {error!r}", False)]
+
+    # Side by side, so that neither a hung bus nor a broken plugin keeps another flash on.
+    threads = [Thread(target=attempt, args=(n,), daemon=True) for n in range(len(devices))]
+    for thread in threads:
+        thread.start()
+    deadline = time.monotonic() + PATIENCE_S
+    for thread in threads:
+        thread.join(deadline - time.monotonic())
+    for report in reports:
+        yield from report
     for reason in unread:
         if len(unread) < len(boards):
             yield f"one board file was passed over: {reason}", True

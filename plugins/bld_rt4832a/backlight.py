@@ -89,7 +89,10 @@ class Rt4832aBacklight(Backlight):
         self._write_duty(code)
         if self._table.resolution_bits == 11:
             self._regs.set({r.RESOLUTION_BITS: 11})
-        self._regs.set(dict(sorted(self.configuration.items(), key=lambda i: i[0].register)))
+        fields = dict(sorted(self.configuration.items(), key=lambda item: item[0].register))
+        if self._lit:
+            del fields[r.SWITCHING_KHZ]  # Left to `set`, as the boost may still be starting.
+        self._regs.set(fields)
         self.configured = True
 
     def set(self, code: int, ramp_ms: float | None) -> float | None:

@@ -91,7 +91,8 @@ class Rt4832aFlash(Flash):
             self.cut()
         finally:
             self._disable()
-        self._regs.set({r.STROBE_ENABLE: False})
+        if self._regs.get(r.STROBE_ENABLE):
+            self._clear(r.STROBE_ENABLE.register, r.STROBE_ENABLE.mask | r.RESET_ALL.mask)
 
     def strobe_level(self) -> bool | None:
         return self._strobe.get() if self._strobe else None
@@ -107,13 +108,14 @@ class Rt4832aFlash(Flash):
             self._txmask.set(active == (self._table.txmask == "active-high"))
 
     def _disable(self) -> None:
-        # Going by the cache could enable the backlight of a chip that was reset to full scale.
-        byte = self._regs.i2c.read(CONTROL)[0] & ~(FLASH_BITS | r.RESET_BUT_BIAS.mask)
-        if self._backlight is not None and self._backlight.parked:
-            byte &= ~r.BACKLIGHT_ENABLE.mask
-        self._regs.write(CONTROL, bytes((byte,)))
+        parked = self._backlight is not None and self._backlight.parked
+        self._clear(CONTROL, FLASH_BITS | r.RESET_BUT_BIAS.mask | parked * r.BACKLIGHT_ENABLE.mask)
         if self._backlight is not None:
             self._backlight.take_back_enable()
+
+    def _clear(self, register: int, mask: int) -> None:
+        """Go by the chip: on one that was reset, the cache's bits would light it or raise rails."""
+        self._regs.write(register, bytes((self._regs.i2c.read(register)[0] & ~mask,)))
 
     def _masked_ma(self, pulse_ma: float) -> float:
         return self.torch_ma.at_most(min(self._table.masked_ma, self._table.max_torch_ma, pulse_ma))

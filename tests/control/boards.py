@@ -75,3 +75,18 @@ def light(bench, device="pmic"):
 
 def panel_lines(bench, panel="main"):
     return bench.writes(f"panel:{panel}")
+
+
+def led(bench):
+    return bench.twin("pmic")["flash_ma"]
+
+
+def last_pulse(bench):
+    pulse = bench.twin("pmic")["last_pulse"]
+    return pulse["current"], round((pulse["end"] - pulse["start"]) * 1000, 1)
+
+
+async def strobe(bench, milliseconds):
+    bench.inject("pmic", "strobe")
+    await bench.wait(milliseconds)
+    bench.inject("pmic", "strobe", active=False)

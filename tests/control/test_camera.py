@@ -2,8 +2,7 @@ import pytest
 from pytest import approx
 
 from bld.protocol.errors import Busy, Expired, Invalid, Limit
-from tests.control.boards import cover, light, pmic
-from tests.control.test_flash import last_pulse, led, strobe
+from tests.control.boards import cover, last_pulse, led, light, pmic, strobe
 from tests.harness import Bench, cie, virtual
 
 SHOT = {"current_ma": 800, "duration_ms": 64}

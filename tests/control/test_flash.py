@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from bld.protocol.errors import Busy, Cooldown, Expired, Limit, Offline, UnknownDevice
-from tests.control.boards import STROBED, light, pmic, rails, samples
+from tests.control.boards import STROBED, last_pulse, led, light, pmic, rails, samples, strobe
 from tests.harness import Bench, virtual
 
 BY_I2C = pmic(flash='txmask = "active-high"')
@@ -14,23 +14,8 @@ both_triggers = pytest.mark.parametrize("board", [BY_I2C, BY_STROBE], ids=["i2c"
 readings = pytest.mark.parametrize("held", [False, True], ids=["clear on read", "held"])
 
 
-def led(bench):
-    return bench.twin("pmic")["flash_ma"]
-
-
-def last_pulse(bench):
-    pulse = bench.twin("pmic")["last_pulse"]
-    return pulse["current"], round((pulse["end"] - pulse["start"]) * 1000, 1)
-
-
 def fire(bench, current_ma=800, duration_ms=64, **more):
     return bench.start("flash.fire", current_ma=current_ma, duration_ms=duration_ms, **more)
-
-
-async def strobe(bench, milliseconds):
-    bench.inject("pmic", "strobe")
-    await bench.wait(milliseconds)
-    bench.inject("pmic", "strobe", active=False)
 
 
 @virtual
