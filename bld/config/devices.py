@@ -15,7 +15,7 @@ from bld.plugin import Backlight, Bias, Driver, Flash, Plugin, Ports, Problem, R
 from bld.plugin.discovery import PluginError, installed, load_plugin, reason
 
 _SLACK = 1 + 1e-5
-_NOMINAL = 1.02
+_NOMINAL = 1.005
 """A datasheet's round full scale, such as 25 mA, may lie a little above that of its formula."""
 
 

@@ -51,7 +51,7 @@ class SimI2c(_Port):
             seat.admit(writing=False)
         try:
             with seat.lock:
-                return _twin(seat).i2c_read(seat.now(), register, count)
+                return _twin(seat).i2c_read(seat.addressed(), register, count)
         except NoAnswer as error:
             raise self._refused(error) from None
 
@@ -62,7 +62,7 @@ class SimI2c(_Port):
         lost = seat.admit(writing=True) if seat.faults else None
         try:
             with seat.lock:
-                _twin(seat).i2c_write(seat.now(), register, data)
+                _twin(seat).i2c_write(seat.addressed(), register, data)
         except NoAnswer as error:
             raise self._refused(error) from None
         if lost:

@@ -5,7 +5,7 @@ import threading
 
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import HardwareError
-from bld.plugin.twin import Twin
+from bld.plugin.twin import NoAnswer, Twin
 from bld.sim import bus
 from bld.sim.errors import SimError
 from bld.sim.storage import Storage
@@ -14,6 +14,7 @@ DRIVEN, LEVEL, OUTSIDE = range(3)
 """The integers in a line's cell."""
 
 _HANG_SLICE_S = 0.05
+_RESTART_MS = 10
 _OWN_INJECTIONS = (*bus.FAILURES, bus.HANG, "brown_out", "bus_khz", "reset_peaks")
 
 
@@ -32,6 +33,7 @@ class Seat:
         self.faults: dict[str, bus.BusFault] = {}
         self._storage = storage
         self._brown_outs = 0
+        self._silent_until = -math.inf
         self._cells: dict[str, memoryview] = {}
         self._conditions: dict[str, float | None] = {}
         self._endings: dict[str, float] = {}
@@ -47,6 +49,12 @@ class Seat:
         if t > self.t:
             self.t = t
         return self.t
+
+    def addressed(self) -> float:
+        """The time of an I2C transfer. A chip that is starting after a brown-out misses it."""
+        if (t := self.now()) < self._silent_until:
+            raise NoAnswer
+        return t
 
     def mount(self, twin: Twin) -> None:
         """Put in a twin. One that replaces another keeps its violations and its conditions."""
@@ -129,6 +137,7 @@ class Seat:
             self.bit_time_s = bus.bit_time_s(value, "the value of bus_khz") if active else 0.0
         elif name == "brown_out" and active:
             self._brown_outs += 1
+            self._silent_until = t + (_RESTART_MS if value is None else value) / 1000
             self.twin.brown_out(t)
         elif name in self.twin.injections and active:
             self.twin.inject(t, name, True, None)

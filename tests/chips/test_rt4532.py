@@ -54,7 +54,7 @@ def test_inverted_pwm_is_dark_before_en_when_off_and_after_a_brown_out(replaces)
     rig.inject("pwm_replaces_code", active=replaces)
     rig.ports.pwm(rig.config.settings.pwm).set(100_000)
     rig.start(0)
-    rig.inject("brown_out")
+    rig.inject("brown_out", value=0)
     assert rig.ma() == 0
     rig.take()
     rig.light.set(25_000, 0)
@@ -88,7 +88,7 @@ def test_a_brown_out_shows_in_one_read_even_after_a_step(dimming, code):
     rig.started(code)
     assert rig.driver.intact()
     assert len(rig.take()) == 1
-    rig.inject("brown_out")
+    rig.inject("brown_out", value=0)
     rig.light.set(code // 2, 0)
     assert not rig.driver.intact()
 

@@ -134,14 +134,14 @@ def test_a_brown_out_shows_in_one_read_even_after_a_step():
     rig = Rig(tablet()).started(100)
     assert rig.driver.intact()
     assert rig.take() == ["read 00"]
-    rig.inject("brown_out")
+    rig.inject("brown_out", value=0)
     rig.light.set(200, 0)
     assert not rig.driver.intact()
 
 
 def test_lighting_from_dark_trusts_no_register():
     rig = Rig(tablet(full_scale_ma=10.04, mapping="exponential")).started(0)
-    rig.inject("brown_out")
+    rig.inject("brown_out", value=0)
     rig.light.set(2047, 0)
     assert rig.ma() == rig.twin["peak_backlight_ma"] == pytest.approx(10.04)
     assert rig.driver.intact()

@@ -341,7 +341,7 @@ async def test_a_removed_panel_frees_its_backlight_despite_a_brown_out():
             on = asyncio.create_task(attempt(bench, "panel.on"))
             reloading = asyncio.create_task(bench.reload(pmic()))
             await bench.wait(at)
-            bench.inject("pmic", "brown_out")
+            bench.inject("pmic", "brown_out", value=0)
             await reloading
             await on
             await bench.wait(3000)
@@ -357,7 +357,7 @@ async def test_flash_off_after_a_brown_out_raises_no_rail():
     async with Bench(text, violations=True) as bench:
         await bench.call("bias.on")
         await bench.call("flash.torch", current_ma=100)
-        bench.inject("pmic", "brown_out")
+        bench.inject("pmic", "brown_out", value=0)
         await attempt(bench, "flash.off")
         await bench.wait(3)
         assert (rails(bench)[0] <= 4.5, bench.twin("pmic")["violations"]) == (True, []), rails(
@@ -371,7 +371,7 @@ async def test_waking_after_a_brown_out_raises_no_rail_at_reset_voltages():
     async with Bench(text, violations=True) as bench:
         await bench.call("panel.on")
         await bench.call("panel.sleep")
-        bench.inject("pmic", "brown_out")
+        bench.inject("pmic", "brown_out", value=0)
         on = asyncio.create_task(attempt(bench, "panel.on"))
         await bench.wait(3)
         seen = rails(bench), bench.twin("pmic")["violations"]

@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bld.cli import main
+from tests.conftest import EXAMPLES
 from tests.tools.test_trace import SHOT, read_vcd
 
-fuzz = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+fuzz = settings(max_examples=EXAMPLES * 2 // 5)
 BOARD = (Path(__file__).parents[2] / "config" / "board.toml").read_text() + (
     '[devices.lcd]\nchip = "sysfs-backlight"\nname = "x"\n'
     '[devices.led]\nchip = "sysfs-led"\nname = "x"\nbacklight = {}\n'
@@ -75,7 +76,7 @@ def statuses(content):
         return found
 
 
-@settings(fuzz, max_examples=20)
+@settings(max_examples=EXAMPLES // 5)
 @given(st.lists(records, max_size=25))
 def test_any_valid_records_give_a_result(entries):
     power = [SHOT[0] | {"t": 0, "device": name, "board": None} for name in DEVICES]

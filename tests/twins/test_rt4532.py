@@ -74,7 +74,7 @@ def test_faults_latch_it_dark(fault, bit):
     rig.inject(fault, active=False).wait(1)
     assert (rig["backlight_ma"], rig.read(5), rig.read(5)) == (0, bit, 0)
     assert after_cycling_en() == approx(0 if fault == "over_temperature" else 8)
-    assert rig.inject("brown_out").write(SHIPPED).wait(1)["backlight_ma"] == approx(8)
+    assert rig.inject("brown_out", value=0).write(SHIPPED).wait(1)["backlight_ma"] == approx(8)
 
 
 @pytest.mark.parametrize("reading", ["flags_held", "flags_stuck"])

@@ -115,7 +115,7 @@ def test_the_pwm_s_limits():
 def test_full_duty_passes_the_board_s_limit():
     rig = lit("07=02 04=0555", 0.99, backlight={"max_current_ma": 7})
     assert rig["violations"] == []
-    assert rig.inject("brown_out").wait(600)["violations"] == []
+    assert rig.inject("brown_out", value=0).wait(600)["violations"] == []
     assert lit("07=02 04=0555", 1, backlight={"max_current_ma": 7}).violated("limit")
 
 
@@ -123,7 +123,7 @@ def test_mtp_outlasts_en_a_brown_out_and_the_process(tmp_path):
     rig = tablet(tmp_path).write("02=50 FF=80 02=60 FF=01")
     assert (rig.read(0x02), rig.write("FF=00").read(0x02)) == (0x50, 0x60)
     assert rig.pins(enable=0).pins(enable=1).wait(5).read(0x02) == 0x50
-    assert rig.write("02=60").inject("brown_out").read(0x02) == 0x50
+    assert rig.write("02=60").inject("brown_out", value=0).read(0x02) == 0x50
     rig.pins(enable=0)
     later = tablet(tmp_path)
     assert (later.read(0x02), later["mtp_cycles"]) == (0x50, 1)
