@@ -70,14 +70,16 @@ def test_a_kernel_drivers_address_is_never_forced(backend, kernel):
 
 
 def test_a_user_without_access_is_told_the_group(backend):
+    # The host's packages may bring udev rules of their own, which keep their group.
+    gpio, backlight = Path(CHIP).group(), Path("/sys/class/backlight/bench/brightness").group()
     with acting_as("stranger"):
         with pytest.raises(PortUnavailable, match=r"/dev/i2c-0.*join the group i2c"):
             backend.i2c("a", I2cAddress(0, COVER)).read(0)
-        with pytest.raises(PortUnavailable, match=r"/dev/gpiochip0.*join the group bld-hardware"):
+        with pytest.raises(PortUnavailable, match=f"{CHIP}.*join the group {gpio}"):
             backend.line("a", "enable", LineAddress("ENP")).get()
         with pytest.raises(PortUnavailable, match=r"/dev/ttyS1.*join the group dialout"):
             backend.uart("a", UartAddress("/dev/ttyS1")).hold_low()
-        with pytest.raises(PortUnavailable, match=r"brightness.*join the group bld-hardware"):
+        with pytest.raises(PortUnavailable, match=f"brightness.*join the group {backlight}"):
             backend.sysfs("a", SysfsAddress("backlight", "bench")).write("brightness", 1)
 
 
