@@ -10,7 +10,7 @@ import zmq
 
 from benchmarks import figures, rig
 from benchmarks.figures import Unsound
-from benchmarks.table import Line, compared, medians
+from benchmarks.table import Line, compared, medians, shown
 
 FLASH = """
 [devices.pmic]
@@ -31,13 +31,24 @@ def set_level(quick: bool) -> Iterator[Line]:
     """The bundled board's RT4832A, against an echo of the same bytes."""
     requests = _new_codes(["pmic"], 200 if quick else 1000)
     with rig.Daemon(rig.five_chips()) as daemon, rig.scratch() as folder:
-        address = f"ipc://{folder}/echo"
-        with rig.python("-m", "benchmarks.peers", "echo", address), rig.requester(address) as echo:
-            turns = partial(_set_time, daemon, requests), partial(_round_trip, echo, requests)
+        address = f"ipc://{folder}/"
+        with (
+            rig.python("-m", "benchmarks.peers", "echo", f"{address}echo"),
+            rig.python("-m", "benchmarks.peers", "relay", f"{address}relay"),
+            rig.requester(f"{address}echo") as echo,
+            rig.requester(f"{address}relay") as relay,
+        ):
+            turns = (
+                partial(_set_time, daemon, requests),
+                partial(_round_trip, echo, requests),
+                partial(_round_trip, relay, requests),
+                partial(_round_trip, daemon.socket, [rig.request("ping")] * len(requests)),
+            )
             medians(1, *turns)
-            ours, theirs = medians(1 if quick else 11, *turns)
+            ours, theirs, floor, ping = medians(1 if quick else 11, *turns)
     measure = "`backlight.set` to its reply, bus write included, median"
-    yield compared(measure, ours, theirs, "µs", 2.5, "a blocking pyzmq ROUTER echo")
+    note = f"`ping`: {shown(ping, 'µs')}; an echo through the bus worker: {shown(floor, 'µs')}"
+    yield compared(measure, ours, theirs, "µs", 2.5, "a blocking pyzmq ROUTER echo", note)
 
 
 def flash(quick: bool) -> Iterator[Line]:

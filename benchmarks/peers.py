@@ -1,7 +1,8 @@
-"""The other processes: `python -m benchmarks.peers echo ADDRESS`, or `flood ADDRESS REQUEST...`."""
+"""The other processes: `python -m benchmarks.peers echo|relay|flood ADDRESS [REQUEST...]`."""
 
 import itertools
 import sys
+from collections.abc import Callable
 
 import zmq
 
@@ -12,6 +13,33 @@ def echo(address: str) -> None:
     print("ready", flush=True)
     while True:
         router.send_multipart(router.recv_multipart())
+
+
+def relay(address: str) -> None:
+    """An echo by way of bld's reader and bus worker: the floor under any request that writes."""
+    import asyncio
+    import queue
+
+    import uvloop
+
+    from bld.hardware.clock import Clock
+    from bld.hardware.worker import Worker
+    from bld.server.reader import Reader
+
+    async def serve() -> None:
+        router: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
+        router.bind(address)
+        worker = Worker("bus", Clock(), queue.SimpleQueue())
+
+        def receive(frames: list[zmq.Frame]) -> None:
+            *envelope, body = (frame.bytes for frame in frames)
+            worker.submit(lambda: None).add_done_callback(lambda _: reader.send(envelope, body))
+
+        reader = Reader(router, receive)
+        print("ready", flush=True)
+        await asyncio.Future()
+
+    uvloop.run(serve())
 
 
 def flood(address: str, *requests: str) -> None:
@@ -26,4 +54,5 @@ def flood(address: str, *requests: str) -> None:
 
 
 if __name__ == "__main__":
-    (echo if sys.argv[1] == "echo" else flood)(*sys.argv[2:])
+    PEERS: dict[str, Callable[..., None]] = {"echo": echo, "relay": relay, "flood": flood}
+    PEERS[sys.argv[1]](*sys.argv[2:])

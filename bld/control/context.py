@@ -122,19 +122,20 @@ async def _contained(work: Callable[..., Awaitable[object]], args: tuple[object,
 
 async def together(works: Iterable[Awaitable[object]]) -> list[RequestError]:
     """Run all to their ends at the same time, and return their failures."""
+    waiting = list(works)
+    if len(waiting) <= 1:
+        try:
+            for work in waiting:
+                await work
+        except RequestError as error:
+            return [error]
+        return []
     failures: list[RequestError] = []
 
     async def run(work: Awaitable[object]) -> None:
-        try:
-            await work
-        except RequestError as error:
-            failures.append(error)
+        failures.extend(await together([work]))
 
-    waiting = list(works)
-    if len(waiting) == 1:
-        await run(waiting[0])
-    elif waiting:
-        async with anyio.create_task_group() as group:
-            for work in waiting:
-                group.start_soon(run, work)
+    async with anyio.create_task_group() as group:
+        for work in waiting:
+            group.start_soon(run, work)
     return failures

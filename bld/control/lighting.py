@@ -96,13 +96,7 @@ class Lighting:
         motion = Motion(
             cause, self._context.now(), request.fade_ms, request.easing, len(members) > 1
         )
-        for member in members:
-            if not member.requests or member.fallback is None:
-                member.fallback = member.plan
-            member.requests += 1
-        fades = [change(member, motion) for member in members]
-        plans = [member.plan for member in members]
-        states = [member.state() for member in members]
+        changes = [_Change(member, change, motion) for member in members]
         failures = await together([member.show(smooth=True) for member in members])
         for member in members:
             member.requests -= 1
@@ -110,19 +104,38 @@ class Lighting:
             for member in members:
                 _take_back(member, self._context.now())
             raise failures[0]
-        for member, plan, state, fade in zip(members, plans, states, fades, strict=True):
-            member.fallback = plan
-            member.remember()
-            state.online = member.device.online
-            if fade is None:
-                member.announce(cause, state)
+        for each in changes:
+            each.member.fallback = each.plan
+            each.state.online = each.member.device.online
+            # The answer need not wait for the event.
+            self._context.loop.call_soon(each.record, cause)
         if request.wait:
-            for index, fade in enumerate(fades):
-                if fade is not None:
-                    await fade.over.wait()
-                    states[index] = members[index].state()
-                states[index].outcome = "completed" if fade is None else fade.outcome
-        return _combined(name, states)
+            return _combined(name, [await each.ended() for each in changes])
+        return _combined(name, [each.state for each in changes])
+
+
+class _Change:
+    """One member's part in a request, as it stood when the request arrived."""
+
+    def __init__(self, member: BacklightControl, change: Change, motion: Motion) -> None:
+        if not member.requests or member.fallback is None:
+            member.fallback = member.plan
+        member.requests += 1
+        self.member = member
+        self._fade = change(member, motion)
+        self.plan = member.plan
+        self.state = member.state()
+
+    def record(self, cause: str) -> None:
+        self.member.remember()
+        if self._fade is None:
+            self.member.announce(cause, self.state)
+
+    async def ended(self) -> BacklightState:
+        if self._fade is None:
+            return structs.replace(self.state, outcome="completed")
+        await self._fade.over.wait()
+        return structs.replace(self.member.state(), outcome=self._fade.outcome)
 
 
 def _take_back(member: BacklightControl, now: float) -> None:
@@ -151,7 +164,7 @@ async def _shown(member: BacklightControl, fade: Fade | None, cause: str) -> Non
 
 
 def _require_online(members: Members) -> None:
-    if not any(member.device.online for member in members):
+    if not (members[0].device.online or any(member.device.online for member in members)):
         members[0].device.require_online()
 
 

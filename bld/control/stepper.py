@@ -7,7 +7,8 @@ from bld.control.levels import Levels
 from bld.control.ramps import ChipFade, Plan, Ramp
 from bld.plugin import Backlight
 
-FRAME_S = 1 / 120
+CHIP_FADE_SLACK_S = 0.01
+"""A chip's fade that is this near its end counts as over."""
 
 
 class Stepper:
@@ -45,7 +46,7 @@ class Stepper:
         else:
             code = self.levels.code(plan.level(now))
             moving = plan.moving(now)
-            interrupted = self._chip_fade is not None and now < self._chip_fade.end - FRAME_S
+            interrupted = self._chip_fade is not None and now < self._chip_fade.end - CHIP_FADE_SLACK_S
             self._chip_fade = None
             changed = code != self.code
             if changed or interrupted or now >= self._call_again_at:
@@ -81,14 +82,15 @@ class Stepper:
 
     def _next_step(self, plan: Plan, moving: list[Ramp], now: float, changed: bool) -> float:
         ramp = moving[0] if len(moving) == 1 else min(moving, key=lambda each: each.end)
-        frame = math.floor((now - ramp.start) / FRAME_S + 1e-6) + 1
+        frame_s = 1 / self.chip.settings.ramp_hz
+        frame = math.floor((now - ramp.start) / frame_s + 1e-6) + 1
         if not changed and len(moving) == 1:
             # One ramp is monotonic: bisect for the first frame with another code.
-            last = math.ceil((ramp.end - ramp.start) / FRAME_S)
+            last = math.ceil((ramp.end - ramp.start) / frame_s)
             while frame < last:
                 middle = (frame + last) // 2
-                if self.levels.code(plan.level(ramp.start + middle * FRAME_S)) == self.code:
+                if self.levels.code(plan.level(ramp.start + middle * frame_s)) == self.code:
                     frame = middle + 1
                 else:
                     last = middle
-        return min(ramp.start + frame * FRAME_S, ramp.end)
+        return min(ramp.start + frame * frame_s, ramp.end)

@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import math
 import threading
 from collections.abc import Callable, Hashable
 from queue import Empty
@@ -17,6 +18,7 @@ PATIENCE_S = 1.0
 """A job that takes longer than this has hung."""
 
 _LOOK_S = 0.25
+_RUN_S = 0.002
 
 
 class Job:
@@ -54,6 +56,8 @@ class Worker:
         self._inbox = inbox
         self._unanswered: set[Job] = set()
         self._watch: asyncio.TimerHandle | None = None
+        self._submitted_at = -math.inf
+        self._lone = True
         self._hangs_at: float | None = None
         self._order = itertools.count()
         self._urgent: list[tuple[float, int, Job]] = []
@@ -80,6 +84,7 @@ class Worker:
         job.future = future = self.loop.create_future()
         job.keep, job.patience = keep, patience
         self._unanswered.add(job)
+        self._lone, self._submitted_at = job.due - self._submitted_at > _RUN_S, job.due
         hung = self._hung(job.due)
         if keep or not hung:
             self._inbox.put(job)
@@ -128,7 +133,8 @@ class Worker:
 
     def _answer(self, job: Job, result: Any, error: BaseException | None) -> None:
         self._unanswered.discard(job)
-        if not self._unanswered and self._watch is not None:
+        # A lone job leaves no wake-up behind it, and a run of jobs shares one timer.
+        if not self._unanswered and self._watch is not None and self._lone:
             self._watch.cancel()
             self._watch = None
         if job.future is None or job.future.done():

@@ -90,6 +90,9 @@ class BacklightSettings(Settings):
     ramp: Annotated[
         Literal["software", "chip"], "Who runs fades: the daemon, or the chip's ramp engine"
     ] = "software"
+    ramp_hz: Annotated[
+        float, Range(10, 240), "Steps a second in a software fade; each costs a wake-up"
+    ] = 60.0
     start_level: Annotated[
         float, Range(0, 1), "The level at start, if none was saved and the light was found dark"
     ] = 0.0

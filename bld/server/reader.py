@@ -6,6 +6,7 @@ from collections.abc import Callable
 import zmq
 
 MAX_FRAMES = 16
+_READABLE = int(zmq.POLLIN)  # Arithmetic on the enum itself takes microseconds.
 
 Socket = zmq.Socket[bytes]
 
@@ -49,9 +50,9 @@ class Reader:
 
     def _read(self) -> None:
         socket, self._again = self._socket, None
-        if not int(socket.get(zmq.EVENTS)) & zmq.POLLIN:
+        if not int(socket.get(zmq.EVENTS)) & _READABLE:
             return
-        frames = [frame := socket.recv(zmq.NOBLOCK, copy=False)]
+        frames = [frame := socket.recv(copy=False)]
         while frame.more:
             frame = socket.recv(copy=False)
             if len(frames) < MAX_FRAMES:

@@ -1,5 +1,6 @@
 """JSON-RPC 2.0: one answer for each request, whatever is in it."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from types import CoroutineType
 from typing import Any, NamedTuple
@@ -44,9 +45,13 @@ class Dispatcher:
         self.handlers: Mapping[str, Handler] = {}
         self.requests = 0
         self.refused = 0
-        self.in_flight = 0
+        self._tasks: set[asyncio.Task[None]] = set()
         self._context = context
         self._waiting: dict[bytes, int] = {}
+
+    @property
+    def in_flight(self) -> int:
+        return len(self._tasks)
 
     def handle(self, data: bytes | memoryview, caller: Caller, reply: Reply) -> None:
         """Call `reply` exactly once, now or later. A caller that leaves cancels nothing."""
@@ -62,9 +67,11 @@ class Dispatcher:
             self._batch(message, caller) if type(message) is list else self._call(message, caller)
         )
         if answer is not None and not isinstance(answer, bytes):
-            self.in_flight += 1
             self._waiting[caller.connection] = self._waiting.get(caller.connection, 0) + 1
-            self._context.spawn(self._deliver, answer, caller.connection, reply)
+            # Nothing ever cancels a request, so it can do without a task group, which would
+            # cost a quarter of its time.
+            task = self._context.loop.create_task(self._deliver(answer, caller.connection, reply))
+            self._tasks.add(task)
         else:
             reply(answer)
 
@@ -72,7 +79,7 @@ class Dispatcher:
         try:
             reply(await answer)
         finally:
-            self.in_flight -= 1
+            self._tasks.discard(asyncio.current_task())
             if left := self._waiting.pop(who) - 1:
                 self._waiting[who] = left
 
@@ -94,7 +101,7 @@ class Dispatcher:
                 " wait for answers"
             )
         # The second half is kept for clients that wait for each answer.
-        if self.in_flight >= limits.IN_FLIGHT // (2 if own > 1 else 1):
+        if len(self._tasks) >= limits.IN_FLIGHT // (2 if own > 1 else 1):
             raise Limit(f"the daemon is limited to {limits.IN_FLIGHT} requests in flight; wait")
 
     async def _batch(self, calls: list[Any], caller: Caller) -> bytes | None:

@@ -64,6 +64,7 @@ class Rt4539aBacklight(Backlight):
         self.settles_at = 0.0
         """When the last slope will have ended."""
         self._board_ramp = {field: values[field] for field in FASTEST}
+        self._ramp_in_chip: dict[Field, Value] | None = None
         self._registers = registers
         self._clock = ports.clock
         self._pwm = settings.pwm and ports.pwm(settings.pwm)
@@ -73,7 +74,7 @@ class Rt4539aBacklight(Backlight):
         return min(1.0, (self._found_share() or 0) * self._found_range_ma() / self._table.top_ma)
 
     def configure(self, code: int) -> None:
-        self._code = None
+        self._code = self._ramp_in_chip = None
         share = self._found_share()
         if code and share != 0:
             self._take_over(code, share)
@@ -94,8 +95,8 @@ class Rt4539aBacklight(Backlight):
             self._registers.set({r.ENABLE: True})
             self._note(ramp)
         elif code != self._code or self._clock.now() < self.settles_at:
-            ramp = self._ramp(ramp_ms)
-            self._registers.set(ramp)
+            if (ramp := self._ramp(ramp_ms)) is not self._ramp_in_chip:
+                self._registers.set(ramp)
             self._show(code)
             self._note(ramp)
         self._code = code
@@ -157,6 +158,7 @@ class Rt4539aBacklight(Backlight):
         return FASTEST | {r.FILTER: self._table.filter, r.SLOPE_MS: _nearest_slope(ramp_ms)}
 
     def _note(self, ramp: dict[Field, Value]) -> None:
+        self._ramp_in_chip = ramp
         self.settles_at = self._clock.now() + float(ramp[r.SLOPE_MS]) / 1000
 
     def _show(self, code: int) -> None:
