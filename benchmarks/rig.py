@@ -39,7 +39,7 @@ def light(name: str, bus: int, address: int) -> str:
 [devices.{name}]
 chip = "rt4539a"
 i2c = {{ bus = {bus}, address = {address} }}
-backlight = {{ curve = "linear" }}
+backlight = {{ curve = "linear", ramp_hz = 120 }}
 """
 
 

@@ -1,6 +1,7 @@
 """`bld run` and `bld safe-off`."""
 
 import argparse
+import os
 import sys
 
 from bld import paths
@@ -34,6 +35,7 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_command(args: argparse.Namespace) -> int:
+    from bld.config import BoardError
     from bld.server import daemon, logs
 
     logs.configure(args.log_level)
@@ -41,7 +43,9 @@ def run_command(args: argparse.Namespace) -> int:
         daemon.run(daemon.Options(_board(args), args.simulate, args.trace, args.twins))
     except BldError as error:
         logs.last_words(f"bld: {error}")
-        return 1
+        # The unit restarts after anything but this, which no second try would mend.
+        under_systemd = isinstance(error, BoardError) and "NOTIFY_SOCKET" in os.environ
+        return os.EX_CONFIG if under_systemd else 1
     return 0
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 import anyio
+from anyio.abc import TaskGroup, TaskStatus
 
 from bld.config import Board, DeviceConfig
 from bld.control.backlight import BacklightControl, Motion
@@ -67,7 +68,9 @@ class Controller:
     ) -> AsyncIterator["Controller"]:
         """Start the board. However the block ends, the flash is off and no rail is alone."""
         failure = None
-        async with anyio.create_task_group() as tasks:
+        async with anyio.create_task_group() as host:
+            with anyio.CancelScope(shield=True):
+                tasks: TaskGroup = await host.start(_host_background)
             context = Context(platform, tasks, publish)
             self = cls(context, board, SavedLevels(context, levels_path, note_path))
             try:
@@ -76,18 +79,18 @@ class Controller:
             except Exception as error:
                 failure = error
             finally:
-                tasks.cancel_scope.shield = True
                 try:
-                    await self.stop()
+                    with anyio.CancelScope(shield=True):
+                        await self.stop()
                 finally:
                     tasks.cancel_scope.cancel()
-        self._close()
+                    self._close()
         if failure is not None:
             raise failure
 
     def find(self, table: Mapping[str, T], name: str | None, what: str) -> T:
         """The one that a request names, or the only one there is."""
-        if name in table:
+        if name is not None and name in table:
             return table[name]
         if name is None and len(table) == 1:
             return next(iter(table.values()))
@@ -296,6 +299,14 @@ class Controller:
         for worker in {*self._buses.values(), *(device.worker for device in self.devices.values())}:
             worker.close()
         self.context.close()
+
+
+async def _host_background(task_status: TaskStatus[TaskGroup]) -> None:
+    """Shielded, because a stop needs the supervisors and the last resort, whatever caused it."""
+    async with anyio.create_task_group() as tasks:
+        tasks.cancel_scope.shield = True
+        task_status.started(tasks)
+        await anyio.sleep_forever()
 
 
 async def _insist(switch_off: Callable[[], Awaitable[None]], devices: list[Device]) -> list[str]:

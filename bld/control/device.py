@@ -186,8 +186,9 @@ class Device:
         """On the worker: run a timer's action, for which nobody waits."""
         if self.ready:
             try:
-                self._attempt(action)
+                action()
             except Exception as error:
+                self.ready = False
                 self.worker.tell(self._failed, error)
 
     def require_intact(self) -> None:

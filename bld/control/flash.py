@@ -309,4 +309,5 @@ def _fit(name: str, value: float, steps: Steps, key: str, limit: float) -> float
 def _flash_lease(
     lease: Lease, current_ma: float, duration_ms: float | None, limited: bool
 ) -> FlashLease:
-    return FlashLease(*structs.astuple(lease.result()), current_ma, duration_ms, limited)
+    fields = structs.asdict(lease.result())
+    return FlashLease(**fields, current_ma=current_ma, duration_ms=duration_ms, limited=limited)

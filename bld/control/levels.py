@@ -39,7 +39,13 @@ class Levels:
             return 0
         share = luminance(level) if self._curved else level
         code = round(self.scale.code(share * self._top + 1e-300))
-        return self.min_code if code < self.min_code else min(code, self.max_code)
+        return (
+            self.min_code
+            if code < self.min_code
+            else self.max_code
+            if code > self.max_code
+            else code
+        )
 
     def code_at_most(self, share: float) -> int:
         """The highest lit code that stays within a share, or the lowest lit code."""

@@ -96,9 +96,10 @@ class Plan(NamedTuple):
         return reason
 
     def moving(self, t: float) -> list[Ramp]:
-        ramps = [layer.weight for layer in self.layers if layer.weight.end > t]
-        if self.user.end > t:
-            ramps.append(self.user)
+        ramps = [self.user] if self.user.end > t else []
+        for layer in self.layers:
+            if layer.weight.end > t:
+                ramps.append(layer.weight)
         return ramps
 
     def layer(self, key: Hashable) -> Layer | None:

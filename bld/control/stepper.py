@@ -1,6 +1,7 @@
 """The part of a backlight that runs on its bus worker: writing what the plan says, when due."""
 
 import math
+from functools import partial
 
 from bld.control.device import Device
 from bld.control.levels import Levels
@@ -27,6 +28,7 @@ class Stepper:
         self._now = device.context.now
         self._chip_fade: ChipFade | None = None
         self._call_again_at = math.inf
+        self._step = partial(device.unattended, self.show)
 
     def configure(self) -> None:
         code = self.levels.code(self.plan.level(self._now()))
@@ -46,17 +48,17 @@ class Stepper:
         else:
             code = self.levels.code(plan.level(now))
             moving = plan.moving(now)
-            interrupted = self._chip_fade is not None and now < self._chip_fade.end - CHIP_FADE_SLACK_S
+            interrupted = (
+                self._chip_fade is not None and now < self._chip_fade.end - CHIP_FADE_SLACK_S
+            )
             self._chip_fade = None
             changed = code != self.code
             if changed or interrupted or now >= self._call_again_at:
                 self._write(code, 0 if moving else ramp_ms, check=True)
             due = self._next_step(plan, moving, now, changed) if moving else math.inf
-        due = min(due, self._call_again_at)
+        if self._call_again_at < due:
+            due = self._call_again_at
         self._device.worker.timer(self, None if due == math.inf else due, self._step)
-
-    def _step(self) -> None:
-        self._device.unattended(self.show)
 
     def _leave_to_chip(self, fade: ChipFade, now: float) -> None:
         if fade is not self._chip_fade or now >= self._call_again_at:
@@ -93,4 +95,5 @@ class Stepper:
                     frame = middle + 1
                 else:
                     last = middle
-        return min(ramp.start + frame * frame_s, ramp.end)
+        due = ramp.start + frame * frame_s
+        return due if due < ramp.end else ramp.end

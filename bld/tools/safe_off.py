@@ -77,10 +77,19 @@ def _put_out(
     except HardwareError as error:
         if not isinstance(error, PortUnavailable) and _is_down(driver):
             return [(f"{name}: the chip is powered down, so its flash is off", True)]
+        if _cut(driver):
+            return [(f"{name}: no answer, so only its strobe line was dropped: {error}", False)]
         return [(f"{name}: cannot switch the flash off: {error}", False)]
     finally:
         backend.close(name)
     return [(f"{name}: the flash is off", True)]
+
+
+def _cut(driver: Driver) -> bool:
+    try:
+        return driver.flash is not None and driver.flash.cut()
+    except HardwareError:
+        return False
 
 
 def _is_down(driver: Driver) -> bool:

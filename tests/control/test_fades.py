@@ -92,6 +92,16 @@ async def test_a_fade_follows_its_easing_and_ends_on_time(easing, quarter):
         assert light(bench) == approx(1639 * 0.0122)
 
 
+@pytest.mark.parametrize(("keys", "steps"), [("", 30), ("ramp_hz = 120", 60)])
+@virtual
+async def test_the_board_sets_the_rate_of_steps(keys, steps):
+    async with Bench(pmic(backlight=keys)) as bench:
+        await bench.call("backlight.set", level=0.5)
+        bench.mark()
+        await bench.call("backlight.set", level=1, fade_ms=500, wait=True)
+        assert [register for register, _ in bench.writes("pmic")].count(0x05) == steps
+
+
 @virtual
 async def test_a_step_is_the_fewest_writes_and_no_read():
     async with Bench(pmic()) as bench:

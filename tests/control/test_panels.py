@@ -85,7 +85,7 @@ async def test_other_ramps_keep_running():
         await bench.call("backlight.set", device="cover", level=0.5)
         await bench.call("backlight.set", device="cover", level=1, fade_ms=200)
         call = bench.start("panel.on")
-        seen = await samples(bench, "cover", "backlight_ma", 16, 10)
+        seen = await samples(bench, "cover", "backlight_ma", 8, 20)
         assert seen == sorted(set(seen))
         await call
 

@@ -64,7 +64,7 @@ class LinuxLine:
         )
 
     def _claim(self) -> gpiod.LineRequest:
-        self._node, self._offset = _locate(self._dev, self._address)
+        self._node, self._offset = locate(self._dev, self._address)
         try:
             with _open(self._node) as chip:
                 line = chip.get_line_info(self._offset)
@@ -113,7 +113,7 @@ def _open(node: str) -> gpiod.Chip:
         raise unavailable(node, error) from error
 
 
-def _locate(dev: str, address: LineAddress) -> tuple[str, int]:
+def locate(dev: str, address: LineAddress) -> tuple[str, int]:
     """The node and the offset of a line."""
     line, chip = address.line, address.chip
     if chip is None:

@@ -20,7 +20,7 @@ from bld.hardware.interfaces import (
     SysfsAddress,
     UartAddress,
 )
-from bld.hardware.linux.gpio import _locate
+from bld.hardware.linux.gpio import locate
 from bld.hardware.linux.nodes import present, unavailable
 
 SERVICE_USER = "bld"
@@ -54,7 +54,7 @@ class Machine:
 
     def line(self, address: LineAddress, user: str, *, daemon_runs: bool) -> Iterator[Finding]:
         # Letting go of a claimed line resets the pin on some controllers, so only ask about it.
-        node, offset = _locate(self._dev, address)
+        node, offset = locate(self._dev, address)
         try:
             with gpiod.Chip(node) as chip:
                 line = chip.get_line_info(offset)
