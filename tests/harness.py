@@ -18,7 +18,7 @@ import msgspec
 import structlog
 
 from bld.config import parse_board
-from bld.control.board import Controller
+from bld.control import lifecycle
 from bld.control.context import Platform
 from bld.control.reload import reload
 from bld.hardware.trace import Trace
@@ -72,7 +72,7 @@ class Bench:
         log = EventLog(self.clock.now)
         log.listeners.append(lambda topic, body: self.events.append(json.loads(body)))
         platform = Platform(self.sim, self.clock, Trace(self), self.clock.inbox)
-        running = Controller.running(self.board, platform, log.publish, *self._files)
+        running = lifecycle.running(self.board, platform, log.publish, *self._files)
         self.controller = await self._stack.enter_async_context(running)
         self._rpc = dispatcher(
             self.controller, log, lambda: reload(self.controller, self.board, [])

@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 
 import anyio
 
-from bld.control.device import Device, Function
+from bld.control.device import Device
+from bld.control.function import Function
 from bld.control.levels import Levels
 from bld.control.ramps import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
 from bld.control.saved import SavedLevels

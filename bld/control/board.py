@@ -1,38 +1,34 @@
-"""The whole board: its devices and panels, from start through suspend to stop."""
+"""The whole board: its devices and panels, put together and found by name."""
 
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
 import anyio
-from anyio.abc import TaskGroup, TaskStatus
 
 from bld.config import Board, DeviceConfig
-from bld.control.backlight import BacklightControl, Motion
+from bld.control.backlight import BacklightControl
 from bld.control.bias import BiasControl
 from bld.control.camera import Camera
-from bld.control.context import Context, Platform, Publish, log, together
+from bld.control.context import Context, together
 from bld.control.device import Device
 from bld.control.flash import FlashControl
 from bld.control.leases import Leases
 from bld.control.lighting import Lighting
-from bld.control.panel import ATTEMPTS, Panel
+from bld.control.panel import Panel
 from bld.control.power import PowerBudget
-from bld.control.ramps import Cover
 from bld.control.saved import SavedLevels
 from bld.control.supervisor import Supervisor
 from bld.hardware.ports import Ports
 from bld.hardware.worker import Worker
 from bld.plugin import HardwareError, I2cAddress, Reaction
-from bld.protocol.errors import Busy, Invalid, Offline, UnknownDevice
+from bld.protocol.errors import Busy, Invalid, UnknownDevice
 from bld.sim import Simulator
 
 T = TypeVar("T")
 
-SUSPENDED = Cover("suspended", 0)
 DAEMON = "daemon"
-SAVE_WITHIN_S = 2.0
 
 
 class Controller:
@@ -56,38 +52,6 @@ class Controller:
         self.simulator = backend if isinstance(backend, Simulator) else None
         self._buses: dict[int, Worker] = {}
 
-    @classmethod
-    @contextlib.asynccontextmanager
-    async def running(
-        cls,
-        board: Board,
-        platform: Platform,
-        publish: Publish,
-        levels_path: str | None = None,
-        note_path: str | None = None,
-    ) -> AsyncIterator["Controller"]:
-        """Start the board. However the block ends, the flash is off and no rail is alone."""
-        failure = None
-        async with anyio.create_task_group() as host:
-            with anyio.CancelScope(shield=True):
-                tasks: TaskGroup = await host.start(_host_background)
-            context = Context(platform, tasks, publish)
-            self = cls(context, board, SavedLevels(context, levels_path, note_path))
-            try:
-                await self.start()
-                yield self
-            except Exception as error:
-                failure = error
-            finally:
-                try:
-                    with anyio.CancelScope(shield=True):
-                        await self.stop()
-                finally:
-                    tasks.cancel_scope.cancel()
-                    self._close()
-        if failure is not None:
-            raise failure
-
     def find(self, table: Mapping[str, T], name: str | None, what: str) -> T:
         """The one that a request names, or the only one there is."""
         if name is not None and name in table:
@@ -110,10 +74,6 @@ class Controller:
             return name, [self.backlights[member] for member in self.board.groups[name]]
         light = self.find(self.backlights, name, "backlight")
         return light.name, (light,)
-
-    async def start(self) -> None:
-        self.take(self.board)
-        await self.bring_up(self.board.devices, self.board.panels, "start")
 
     def take(self, board: Board) -> None:
         self.board, self.power.settings = board, board.power
@@ -139,7 +99,7 @@ class Controller:
             for name in panel_names
         ]
         prepare({panel.name: panel for panel in panels})
-        await together([_start(device) for device in devices])
+        await together([start_device(device) for device in devices])
         for panel in panels:
             await panel.adopt()
         for panel in panels:
@@ -149,107 +109,6 @@ class Controller:
             device.on_change = partial(self._review, device)
             self.context.spawn(Supervisor(device).run)
         await together([panel.reconcile(cause) for panel in panels])
-
-    async def take_down(self, names: Iterable[str], cause: str) -> list[str]:
-        """Power devices down and forget them. Their panels are already off. Returns what failed."""
-        devices = [self.devices[name] for name in names]
-        gone = {device.name for device in devices}
-        await self.leases.end_all(cause, lambda lease: lease.device in gone)
-
-        async def switch_off() -> None:
-            await self._darken([self.backlights[n] for n in gone & self.backlights.keys()], cause)
-            await together([self.biases[n].turn_off(cause) for n in gone & self.biases.keys()])
-
-        failures = await _insist(switch_off, devices)
-        for device in devices:
-            device.retired = True
-            device.review()
-        await together([self.flashes[name].off(cause) for name in gone & self.flashes.keys()])
-        await together([_power_down(device) for device in devices])
-        for device in devices:
-            if device.name in self.backlights:
-                self.backlights[device.name].finish_fades("stopped", cause)
-            for table in (self.devices, self.backlights, self.biases, self.flashes):
-                table.pop(device.name, None)
-            await self._release(device)
-        return failures
-
-    async def suspend(self, cause: str) -> None:
-        async with self.lock:
-            if not self.context.suspended:
-                failures = await self._go_dark(cause)
-                await self._save()
-                self.context.publish("system.suspended", DAEMON, cause)
-                if failures:
-                    raise Offline("; ".join(failures))
-
-    async def resume(self, cause: str) -> None:
-        """The chips may have lost power meanwhile, so all that is needed is programmed again."""
-        async with self.lock:
-            if self.context.stopping:
-                self.context.require_running()
-            await self.end_flashes(cause)
-            self.context.suspended = False
-            motion = Motion(cause, self.context.now())
-            for light in self.backlights.values():
-                light.uncover(SUSPENDED.reason, motion)
-            await together([_start(device) for device in self.devices.values() if device.needed])
-            await together([panel.reconcile(cause) for panel in self.panels.values()])
-            await together([light.move(None, cause) for light in self.backlights.values()])
-            for device in self.devices.values():
-                device.review()
-            self.context.publish("system.resumed", DAEMON, cause)
-
-    async def stop(self) -> None:
-        context, cause = self.context, "stopping"
-        if context.stopping:
-            return
-        context.stopping = True
-        context.publish("system.stopping", DAEMON, cause)
-        await self.end_flashes(cause)
-        async with self.lock:
-            await self.leases.end_all(cause, lambda lease: True)
-            for light in self.backlights.values():
-                light.finish_fades("stopped", cause)
-            if self.board.daemon.on_stop == "power-down":
-                await self._go_dark(cause)
-            else:
-                await together([light.show() for light in self.backlights.values()])
-                await self._reconcile(cause)
-            await together([_retire(device) for device in self.devices.values()])
-            await self._save()
-
-    async def end_flashes(self, cause: str) -> None:
-        self.camera.abort_screen_flashes(cause)
-        await together([flash.off(cause) for flash in self.flashes.values()])
-
-    async def _go_dark(self, cause: str) -> list[str]:
-        self.context.suspended = True
-        await self.end_flashes(cause)
-
-        async def switch_off() -> None:
-            await together([panel.reconcile(cause) for panel in self.panels.values()])
-            await self._darken(self.backlights.values(), cause)
-            await self._reconcile(cause)
-            await together([_power_down(device) for device in self.devices.values()])
-
-        return await _insist(switch_off, list(self.devices.values()))
-
-    async def _darken(self, lights: Iterable[BacklightControl], cause: str) -> None:
-        motion = Motion(cause, self.context.now())
-        await together(
-            [x.move(x.cover(SUSPENDED.reason, SUSPENDED, motion), cause) for x in lights]
-        )
-
-    async def _reconcile(self, cause: str) -> None:
-        await together([panel.reconcile(cause) for panel in self.panels.values()])
-        await together([bias.reconcile(cause) for bias in self.biases.values()])
-
-    async def _save(self) -> None:
-        with anyio.move_on_after(SAVE_WITHIN_S) as scope:
-            await self.saved.flush()
-        if scope.cancelled_caught:
-            log.warning("the disk is too slow; the levels may not be saved")
 
     def _review(self, device: Device) -> None:
         faults = device.faults
@@ -286,7 +145,10 @@ class Controller:
             self._buses[i2c.bus] = self.context.worker(f"/dev/i2c-{i2c.bus}")
         return self._buses[i2c.bus]
 
-    async def _release(self, device: Device) -> None:
+    async def release(self, device: Device) -> None:
+        """Forget a device that is down, and let go of its ports."""
+        for table in (self.devices, self.backlights, self.biases, self.flashes):
+            table.pop(device.name, None)
         with contextlib.suppress(HardwareError):
             backend = self.context.platform.backend
             await device.worker.submit(partial(backend.close, device.name), keep=True)
@@ -295,48 +157,12 @@ class Controller:
         if self.simulator is not None and device.name not in self.board.devices:
             self.simulator.remove(device.name)
 
-    def _close(self) -> None:
+    def close(self) -> None:
         for worker in {*self._buses.values(), *(device.worker for device in self.devices.values())}:
             worker.close()
         self.context.close()
 
 
-async def _host_background(task_status: TaskStatus[TaskGroup]) -> None:
-    """Shielded, because a stop needs the supervisors and the last resort, whatever caused it."""
-    async with anyio.create_task_group() as tasks:
-        tasks.cancel_scope.shield = True
-        task_status.started(tasks)
-        await anyio.sleep_forever()
-
-
-async def _insist(switch_off: Callable[[], Awaitable[None]], devices: list[Device]) -> list[str]:
-    """Outlast a short bus error. Returns a line for each device that is still on."""
-    for _ in range(ATTEMPTS):
-        await switch_off()
-        devices = [d for d in devices if any(function.showing for function in d.functions)]
-        await together([device.settled() for device in devices])
-        if not devices:
-            break
-    failures = [f"{device.name} could not be switched off: {device.error}" for device in devices]
-    for failure in failures:
-        log.error("an output is left on", error=failure)
-    return failures
-
-
-async def _start(device: Device) -> None:
+async def start_device(device: Device) -> None:
     async with device.lock:
         await device.start()
-
-
-async def _power_down(device: Device) -> None:
-    async with device.lock:
-        if device.ready and not device.needs_order:
-            await device.power_down()
-
-
-async def _retire(device: Device) -> None:
-    """Let a running sequence or a rescue end, and start no other."""
-    await device.settled()
-    async with device.lock:
-        device.retired = True
-        device.review()

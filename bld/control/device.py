@@ -10,20 +10,18 @@ import anyio
 from bld.config import DeviceConfig
 from bld.control.context import Context, Signal, log
 from bld.control.faults import Faults
+from bld.control.function import Function
+from bld.control.last_resort import LastResort
 from bld.hardware.interfaces import HardwareError, PortUnavailable
 from bld.hardware.ports import Ports
 from bld.hardware.worker import PATIENCE_S, Worker
-from bld.plugin import Driver, Waits
+from bld.plugin import Waits
 from bld.protocol.errors import Busy, Offline, RequestError
 
 T = TypeVar("T")
 
 OPENING_PATIENCE_S = 10.0
 """Opening a port may import a library or wait for udev."""
-GRACE_S = 0.3
-"""How long a torch or a lone rail may outlast its bus before the chip's EN is dropped."""
-DOUBT_S = 5.0
-"""The same for a rail that is more likely not alone."""
 DOWN_S = 0.025
 """EN stays low at least this long, so that the chip resets."""
 
@@ -34,56 +32,6 @@ class Restarted(Offline):
 
 class _LostRegisters(Exception):
     pass
-
-
-class Function:
-    """A device's backlight, bias or flash, as the device sees it."""
-
-    @property
-    def active(self) -> bool:
-        """It needs the chip powered."""
-        return False
-
-    @property
-    def needs_order(self) -> bool:
-        """It is in a state from which the chip must not simply be powered down."""
-        return False
-
-    @property
-    def hazard(self) -> bool:
-        """It may be in a state that does damage if the bus stays away."""
-        return False
-
-    @property
-    def doubt(self) -> bool:
-        """That state is unlikely, but cannot be ruled out, and dropping EN does harm too."""
-        return False
-
-    @property
-    def showing(self) -> bool:
-        """As far as is known, its output is on."""
-        return False
-
-    def bind(self, driver: Driver) -> None:
-        """Take up a new driver for the same chip; `start` follows."""
-
-    async def start(self) -> None:
-        """Configure the chip and give it the wanted state. The device's lock is held."""
-
-    def started(self) -> None:
-        """The device takes jobs again."""
-
-    def lost(self, cause: str) -> None:
-        """The device went offline, or the chip lost its registers."""
-
-    def react(self) -> None:
-        """The device's faults changed."""
-
-    async def prepare_power_down(self) -> None:
-        """The chip is about to be taken down."""
-
-    def power_cut(self) -> None:
-        """EN was dropped as the last resort."""
 
 
 class Device:
@@ -118,10 +66,8 @@ class Device:
         self.resets = 0
         self.last_use = context.now()
         self._opened = False
-        self._beyond_reach = False
         self._down_until = -math.inf
-        self._settled = anyio.Event()
-        self._settled.set()
+        self._last_resort = LastResort(self)
 
     @property
     def needed(self) -> bool:
@@ -214,8 +160,8 @@ class Device:
         self.ready = self._opened = True
         self.review()
         if not self.online:
-            self.online, self.error, self._beyond_reach = True, None, False
-            self._settled.set()
+            self.online, self.error = True, None
+            self._last_resort.stand_down()
             log.info("device is back", device=self.name)
             self.context.publish("device.online", self.name, "probe")
             self.on_change()
@@ -241,9 +187,19 @@ class Device:
                 self._note_reset(cause)
                 await self.wake()
 
+    async def cut_power(self) -> None:
+        """Drop EN from the GPIO worker, whatever the chip and its bus are doing."""
+        if self.driver.enable is None:
+            raise HardwareError("the board file gives no enable pin")
+        self._down_until = self.context.now() + DOWN_S
+        await self.context.pins.submit(partial(self.driver.enable.set, False), urgent=True)
+        self.ready = False
+        for function in self.functions:
+            function.power_cut()
+
     async def settled(self) -> None:
         """Wait until a device that just failed is back, or has been made safe without its bus."""
-        await self._settled.wait()
+        await self._last_resort.settled.wait()
 
     def _power_up(self) -> Waits:
         if self.driver.registers is not None:
@@ -292,49 +248,7 @@ class Device:
             for function in self.functions:
                 function.lost("offline")
             self.on_change()
-            self._guard()
-        elif self._hazard:
-            self._guard()
+            self._last_resort.stand_by()
+        elif self._last_resort.hazard:
+            self._last_resort.stand_by()
         return Offline(f"{self.name} is offline: {reason}")
-
-    @property
-    def _hazard(self) -> bool:
-        return any(function.hazard for function in self.functions)
-
-    def _guard(self) -> None:
-        if self._settled.is_set():
-            self._settled = anyio.Event()
-            self.context.spawn(self._last_resort, self._settled)
-
-    async def _last_resort(self, settled: anyio.Event) -> None:
-        with anyio.move_on_after(GRACE_S):
-            await settled.wait()
-        try:
-            if not settled.is_set() and self._hazard:
-                await self._cut_power()
-        finally:
-            settled.set()
-        if not self.online and any(function.doubt for function in self.functions):
-            outage = self.outages
-            await anyio.sleep(DOUBT_S - GRACE_S)
-            if not self.online and outage == self.outages and any(f.doubt for f in self.functions):
-                await self._cut_power()
-
-    async def _cut_power(self) -> None:
-        enable = self.driver.enable
-        try:
-            if enable is None:
-                raise HardwareError("the board file gives no enable pin")
-            self._down_until = self.context.now() + DOWN_S
-            await self.context.pins.submit(partial(enable.set, False), urgent=True)
-        except HardwareError as error:
-            if not self._beyond_reach:
-                log.critical(
-                    "a light or a rail may be stuck on", device=self.name, error=str(error)
-                )
-            self._beyond_reach = True
-            return
-        log.error("dropped EN to make the chip safe without its bus", device=self.name)
-        self.ready = False
-        for function in self.functions:
-            function.power_cut()

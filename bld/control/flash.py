@@ -6,8 +6,9 @@ from collections.abc import AsyncIterator
 import anyio
 from msgspec import structs
 
-from bld.control.device import Device, Function
+from bld.control.device import Device
 from bld.control.emitter import Burn, Emitter, Mode, Pulse, Use
+from bld.control.function import Function
 from bld.control.leases import Lease, Leases, check_length
 from bld.control.power import PowerBudget
 from bld.control.thermal import Thermal

@@ -8,6 +8,7 @@ from bld.control.backlight import PANEL_OFF, Motion
 from bld.control.board import DAEMON, Controller
 from bld.control.context import together
 from bld.control.device import Device
+from bld.control.lifecycle import take_down
 from bld.control.lighting import BLANKED
 from bld.control.panel import Panel
 from bld.plugin import DeviceSettings, I2cAddress, LineAddress, PwmAddress, Settings, UartAddress
@@ -62,7 +63,7 @@ async def _move(controller: Controller, board: Board, changed: list[str]) -> lis
     carry_over = _wishes(controller, leaving, leaving_panels)
     await together([controller.panels.pop(name).retire(CAUSE) for name in leaving_panels])
     controller.take(board)
-    failures = await controller.take_down(leaving, CAUSE)
+    failures = await take_down(controller, leaving, CAUSE)
     staying = [controller.devices[name] for name in changed if name not in leaving]
     await together([_reconfigure(controller, d, board.devices[d.name]) for d in staying])
     for name, panel in controller.panels.items():

@@ -10,6 +10,7 @@ import anyio
 
 from bld import __version__, paths
 from bld.config import Board, DaemonSettings, load_board
+from bld.control import lifecycle
 from bld.control.board import DAEMON, Controller
 from bld.control.context import Platform, log
 from bld.control.reload import reload
@@ -84,7 +85,7 @@ class Daemon:
             self._log_warnings(self._board.warnings)
             self._keep_copy(self._board)
             files = self._level_files()
-            async with Controller.running(self._board, platform, events.publish, *files) as board:
+            async with lifecycle.running(self._board, platform, events.publish, *files) as board:
                 self._controller = board
                 _require_some_hardware(board)
                 rpc = dispatcher(board, events, self._reload)
@@ -92,7 +93,7 @@ class Daemon:
                 self._announce(events)
                 await self._obey(signals)
                 notify(STOPPING=1)
-                await board.stop()
+                await lifecycle.stop(board)
                 with anyio.move_on_after(LAST_ANSWERS_S):
                     while rpc.in_flight:
                         await anyio.sleep(0.005)
@@ -129,7 +130,7 @@ class Daemon:
                 self._controller.context.spawn(self._reload)
             elif received == signal.SIGTSTP:
                 # Ctrl-Z would freeze a torch beyond its lease.
-                await self._controller.end_flashes("stopping")
+                await lifecycle.end_flashes(self._controller, "stopping")
                 signal.raise_signal(signal.SIGSTOP)
             else:
                 log.info("stopping", signal=received.name)

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from bld import __version__
-from bld.control import registers, report
+from bld.control import lifecycle, registers, report
 from bld.control.bias import BiasControl
 from bld.control.board import Controller
 from bld.control.context import together
@@ -199,11 +199,11 @@ class Handlers:
         return await self._reload()
 
     async def system_suspend(self, request: p.Params, _: Caller) -> r.Empty:
-        await self._board.suspend("system.suspend")
+        await lifecycle.suspend(self._board, "system.suspend")
         return r.Empty()
 
     async def system_resume(self, request: p.Params, _: Caller) -> r.Empty:
-        await self._board.resume("system.resume")
+        await lifecycle.resume(self._board, "system.resume")
         return r.Empty()
 
     def sim_inspect(self, request: p.OnDevice, _: Caller) -> dict[str, Any]:

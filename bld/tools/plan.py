@@ -8,7 +8,7 @@ from typing import Any
 from structlog.testing import capture_logs
 
 from bld.config import Board
-from bld.control.board import Controller
+from bld.control import lifecycle
 from bld.control.context import Platform
 from bld.hardware.trace import Trace
 from bld.sim import Simulator
@@ -29,7 +29,7 @@ async def _start(board: Board, loop: VirtualLoop) -> tuple[bytes, list[str]]:
             failures.append(f"{device} does not start on its twin: {fields['error']}")
 
     platform = Platform(Simulator(loop.clock), loop.clock, Trace(file), loop.clock.inbox)
-    async with Controller.running(board, platform, publish):
+    async with lifecycle.running(board, platform, publish):
         return file.getvalue(), list(failures)
 
 
