@@ -9,6 +9,7 @@ import importlib
 import io
 import os
 import sys
+from typing import NoReturn
 
 from bld import __version__
 from bld.errors import BldError
@@ -38,6 +39,33 @@ COMMANDS = {
     "install-service": ("service", "Install the systemd service"),
     "keygen": ("keygen", "Make a key pair for TCP"),
 }
+EXAMPLES = {
+    "get": "-d tablet",
+    "set": "-d tablet 50% --fade 300ms",
+    "torch": "100mA --for 5s",
+    "flash": "800mA --for 64ms",
+    "capture": "800mA --for 64ms --dim-to 20%",
+    "bias": "on",
+    "panel": "on",
+    "call": """backlight.get '{"device": "tablet"}'""",
+    "mtp": "compare board.toml",
+    "trace": "trace.jsonl --svg trace.svg",
+    "keygen": "laptop",
+}
+"""Arguments to show after a wrong command line."""
+
+
+class _Parser(argparse.ArgumentParser):
+    example = ""
+
+    def error(self, message: str) -> NoReturn:
+        example = f"example: {self.prog} {self.example}\n" if self.example else ""
+        self.exit(2, f"{self.format_usage()}{example}{self.prog}: error: {message}\n")
+
+    def read(self, words: list[str]) -> argparse.Namespace:
+        # Plain parsing loses an optional value that follows an option: `bias set -d pmic 5.5V`.
+        args, left = self.parse_known_args(words)
+        return self.parse_intermixed_args(words) if left else args
 
 
 def _help(prog: str) -> argparse.HelpFormatter:
@@ -56,21 +84,35 @@ def _overview() -> argparse.ArgumentParser:
     return parser
 
 
+def _no_command(words: list[str]) -> NoReturn:
+    from difflib import get_close_matches
+
+    overview = _overview()
+    if not words or words[0] == "help":
+        overview.parse_args(["--help"])
+    if words[0] in ("-h", "--help", "--version"):
+        overview.parse_args(words[:1])
+    if words[0].startswith("-"):
+        overview.error("the command comes first, as in `bld set -d tablet 50%`")
+    close = get_close_matches(words[0], COMMANDS, 1, 0.7)
+    advice = f"did you mean {close[0]}?" if close else f"choose from {', '.join(COMMANDS)}"
+    overview.error(f"there is no command {words[0]!r}; {advice}")
+
+
 def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the locale.
         sys.stdout.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if argv is None else argv
     if not words or words[0] not in COMMANDS:
-        overview = _overview()
-        overview.parse_args(words or ["--help"])
-        overview.error("the command comes first")
+        _no_command(words)
     family, summary = COMMANDS[words[0]]
     module = importlib.import_module(f"bld.cli.{family}")
     name = words[0].replace("-", "_")
-    parser = argparse.ArgumentParser(f"bld {words[0]}", description=summary, formatter_class=_help)
+    parser = _Parser(f"bld {words[0]}", description=summary, formatter_class=_help)
+    parser.example = EXAMPLES.get(words[0], "")
     getattr(module, f"{name}_arguments")(parser)
     try:
-        return int(getattr(module, f"{name}_command")(parser.parse_args(words[1:])))
+        return int(getattr(module, f"{name}_command")(parser.read(words[1:])))
     except BldError as error:
         print(f"bld: {error}", file=sys.stderr)
         return 1

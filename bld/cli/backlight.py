@@ -63,8 +63,7 @@ def get_command(args: argparse.Namespace) -> int:
             devices = connection.call("status")["devices"]
             lights = {name: d["backlight"] for name, d in devices.items() if d["backlight"]}
             if len(lights) > 1:
-                offline = [name for name in lights if not devices[name]["online"]]
-                show(args, lights, _lines(lights.values(), offline))
+                show(args, lights, _lines(lights.values()))
                 return 0
         _show_state(args, connection.call("backlight.get", device=args.device))
     return 0
@@ -105,13 +104,13 @@ def _members(state: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _show_state(args: argparse.Namespace, state: dict[str, Any]) -> None:
-    show(args, state, _lines(_members(state), []))
+    show(args, state, _lines(_members(state)))
 
 
-def _lines(states: Iterable[dict[str, Any]], offline: list[str]) -> list[str]:
+def _lines(states: Iterable[dict[str, Any]]) -> list[str]:
     rows = []
     for state in states:
-        notes = ["offline"] if state["device"] in offline else []
+        notes = [] if state["online"] else ["offline"]
         if state["fading"]:
             notes.append(f"fading to {percent(state['target'])}")
         if state["reason"] != "user":

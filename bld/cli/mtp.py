@@ -26,19 +26,18 @@ ACTIONS = {
 
 
 def mtp_arguments(parser: argparse.ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
-    for action, summary in ACTIONS.items():
-        options = actions.add_parser(action, help=summary, description=summary)
-        options.add_argument(
-            "board",
-            nargs="?",
-            metavar="BOARD",
-            help=f"by default {paths.DEFAULT_BOARD}, or with --simulate the bundled board",
-        )
-        options.add_argument("-d", "--device", help="needed if several devices have such a memory")
-        options.add_argument("--yes", action="store_true", help="program without asking")
-        options.add_argument("--simulate", action="store_true", help="use the chip's twin")
-        options.add_argument("--twins", metavar="DIR", help="keep the twin in DIR between runs")
+    add = parser.add_argument
+    add("action", choices=ACTIONS, help=". ".join(map(": ".join, ACTIONS.items())))
+    add(
+        "board",
+        nargs="?",
+        metavar="BOARD",
+        help=f"by default {paths.DEFAULT_BOARD}, or with --simulate the bundled board",
+    )
+    add("-d", "--device", help="needed if several devices have such a memory")
+    add("--yes", action="store_true", help="program without asking")
+    add("--simulate", action="store_true", help="use the chip's twin")
+    add("--twins", metavar="DIR", help="keep the twin in DIR between runs")
 
 
 def mtp_command(args: argparse.Namespace) -> int:

@@ -14,6 +14,7 @@ def bias_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "volts",
         nargs="*",
+        default=[],
         type=values.argument(values.volts),
         help="for set: the positive rail, the negative rail or both, such as 5.5V -5.5V",
     )

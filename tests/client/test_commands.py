@@ -14,7 +14,7 @@ import pytest
 
 from bld.cli.backlight import EASINGS
 from bld.protocol.params import Easing
-from tests.client.conftest import PATIENCE_S, flash_ma, until
+from tests.client.conftest import BOARD, PATIENCE_S, flash_ma, until
 
 
 @contextlib.contextmanager
@@ -69,6 +69,9 @@ def test_list_and_get(shared, cli):
 @pytest.mark.parametrize(
     ("words", "status", "advice"),
     [
+        ("lst", 2, "did you mean list?"),
+        ("status", 2, "top"),
+        ("-d tablet set 50%", 2, "the command comes first"),
         ("set 0.5", 2, "50%"),
         ("set 50% --fade 300", 2, "300ms"),
         ("set 50%", 1, "tablet"),
@@ -92,6 +95,41 @@ def test_mistakes_are_explained(shared, cli, words, status, advice):
     found, out, err = cli(*words.split())
     assert (found, out) == (status, "")
     assert advice in err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("words", ["", "help", "--help"])
+def test_the_overview_lists_the_commands(cli, words):
+    status, out, _ = cli(*words.split())
+    assert (status, "install-service" in out) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("flash", "example: bld flash 800mA"),
+        ("get tablet", "example: bld get -d tablet"),
+        ("mtp", "{read,compare,program}"),
+        ("bias", "required: action\n"),
+    ],
+)
+def test_a_wrong_command_line_shows_a_right_one(cli, words, shown):
+    status, _, err = cli(*words.split())
+    assert (status, shown in err) == (2, True)
+
+
+def test_a_value_may_follow_an_option(shared, cli):
+    assert json.loads(cli("call", "backlight.set", "-d", "cover", '{"code": 7}')[1])["code"] == 7
+    assert "+5.5 V  -5.5 V" in cli("bias", "set", "-d", "pmic", "5.5V", "-5.5V")[1]
+    assert json.loads(cli("panel", "get", "--json", "lcd")[1])["panel"] == "lcd"
+
+
+def test_a_groups_offline_member_is_marked(daemon, cli, monkeypatch):
+    daemon.start(BOARD)
+    monkeypatch.setenv("BLD_RUNTIME_DIR", str(daemon.runtime))
+    daemon.call("sim.inject", device="cover", fault="absent")
+    for words in ("set -d all 50%", "get -d all", "get"):
+        lines = cli(*words.split())[1].splitlines()
+        assert [line.split()[0] for line in lines if "offline" in line] == ["cover"]
 
 
 def test_call(shared, cli):
