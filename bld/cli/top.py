@@ -17,10 +17,12 @@ from bld.cli.bars import bar, grid, text
 from bld.cli.connection import add_connection_arguments, connection_options
 from bld.cli.output import columns, fields, percent
 from bld.cli.signals import unwind_on_signals
+from bld.client.events import to_event
 from bld.protocol.results import BiasState, FlashState, Status
 
 _MOVING_S, _STILL_S = 0.05, 0.5
 _LISTED = 5
+_EARLIER = 10
 _SAID_ELSEWHERE = ("code", "user_level", "on", "fading", "started_at", "ended_at", "limited")
 
 History = Sequence[tuple[str, bld.Event]]
@@ -43,12 +45,25 @@ def top_command(args: argparse.Namespace) -> int:
         elif console.is_terminal and not console.is_dumb_terminal:
             _follow(board, status, args.device, console)
         else:
-            console.print(view(_only(status, args.device), [], None))
+            history = _earlier(board, status, args.device)
+            console.print(view(_only(status, args.device), history, None))
     return 0
 
 
+def _earlier(board: bld.Client, status: Status, device: str | None) -> History:
+    """The last events that led up to a status, newest first."""
+    seq = 0 if device else max(0, status.seq - _EARLIER)
+    kept = map(to_event, board.call("events.since", seq=seq, run=status.run)["events"])
+    events = [e for e in kept if e.seq <= status.seq and device in (None, e.device)]
+    epoch = time.time() - status.t
+    return [
+        (time.strftime("%T", time.localtime(epoch + event["t"])), event)
+        for event in reversed(events[-_EARLIER:])
+    ]
+
+
 def _follow(board: bld.Client, status: Status, device: str | None, console: Console) -> None:
-    history = deque[tuple[str, bld.Event]](maxlen=100)
+    history = deque(_earlier(board, status, device), maxlen=100)
     trouble = None
     with (
         board.events(device=device, since=status) as events,

@@ -42,7 +42,7 @@ class Event(Struct, frozen=True):
 _COMMON = Event.__struct_fields__[:-1]
 
 
-def _event(data: dict[str, Any]) -> Event:
+def to_event(data: dict[str, Any]) -> Event:
     common: list[Any] = [data.get(name) for name in _COMMON]
     common.append({name: value for name, value in data.items() if name not in _COMMON})
     return Event(*common)
@@ -61,7 +61,7 @@ class _Inbox:
         self._lock = threading.Lock()
 
     def put(self, data: dict[str, Any]) -> None:
-        event = _event(data)
+        event = to_event(data)
         wanted = f"{event.topic}.".startswith(self._prefixes)
         if event.event.startswith("stream.") or (wanted and self._device in (None, event.device)):
             with self._lock:
@@ -69,7 +69,7 @@ class _Inbox:
                 if len(self._events) > QUEUED_EVENTS:
                     lost = self._events.popleft()
                     cause = "this program read its events too slowly; take a new status"
-                    self._gap = _event(marker(GAP, cause, lost.seq, lost.run))
+                    self._gap = to_event(marker(GAP, cause, lost.seq, lost.run))
             self.bell.ring()
 
     def take(self) -> Event | bool | None:

@@ -200,6 +200,18 @@ def test_watch_flushes_each_line(shared):
     assert event["code"] in (100, 120)
 
 
+def test_top_shows_what_happened_before_it_started(shared, cli):
+    shared.call("backlight.set", device="cover", level=0.3)
+    shared.call("backlight.set", device="tablet", level=0.3)
+
+    def topics(*words):
+        lines = cli("top", *words)[1].partition("Events, newest first")[2].splitlines()[1:]
+        return [line.split()[1] for line in lines]
+
+    assert topics()[:2] == ["backlight.changed.tablet", "backlight.changed.cover"]
+    assert {topic.rpartition(".")[2] for topic in topics("-d", "cover")} == {"cover"}
+
+
 def test_top_follows_the_daemon_through_a_restart(daemon):
     def see(words):
         screen = b""
