@@ -309,8 +309,11 @@ def _within(rail: str, volts: float | None, span: Span, steps: Steps) -> float |
     if volts is None:
         return None
     if not span.min - 1e-6 <= volts <= span.max + 1e-6:
+        fixed = span.min == span.max
+        allowed = (
+            f"is fixed at {span.min:g}" if fixed else f"may be from {span.min:g} to {span.max:g}"
+        )
         raise Limit(
-            f"{rail}_v may be from {span.min:g} to {span.max:g}, not {volts:g};"
-            f" {rail}_range_v in the board file sets that range"
+            f"{rail}_v {allowed}, not {volts:g}; {rail}_range_v in the board file sets that range"
         )
     return steps.nearest(volts)

@@ -59,7 +59,10 @@ class Controller:
         if name is None and len(table) == 1:
             return next(iter(table.values()))
         if not table:
-            raise UnknownDevice(f"this board has no {what}")
+            table_name = "[panels.NAME]" if what == "panel" else f"[devices.NAME.{what}]"
+            raise UnknownDevice(
+                f"this board has no {what}; that takes a table {table_name} in its file"
+            )
         names = [*table, *(self.board.groups if table is self.backlights else ())]
         choices = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
         if name is None:

@@ -111,7 +111,10 @@ class Camera:
         if shot is not None:
             return flash.report(shot, "strobe")
         self._context.publish("flash.off", flash.name, use.stopped_by or "fault", was="armed")
-        return flash.emitter.shot(use, burn, main)
+        shot = flash.emitter.shot(use, burn, main)
+        if shot.detail == "expired":
+            shot.detail = f"the sensor did not fire within {wait_ms:g} ms"
+        return shot
 
     async def _expose(
         self, name: str, screens: Sequence[BacklightControl], use: Use, duration_ms: float

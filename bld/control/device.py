@@ -234,7 +234,11 @@ class Device:
                 function.lost("reset")
             return Restarted(f"{self.name} lost its registers; check its supply")
         known = isinstance(error, HardwareError)
-        reason = str(error) if known else f"its plugin failed with {error!r}"
+        reason = (
+            str(error).removeprefix(f"{self.name}: ")
+            if known
+            else f"its plugin failed with {error!r}"
+        )
         if reason != self.error:
             log.error(
                 "device is offline", device=self.name, error=reason, exc_info=not known and error

@@ -63,13 +63,47 @@ def params(name: str, request: dict[str, Any]) -> Params:
         raise Invalid("`params` is an object: parameters go by name")
     try:
         return msgspec.convert(given or {}, shape)
-    except (msgspec.ValidationError, OverflowError) as error:
-        known = shape.__struct_fields__
-        for key in given or ():
-            if key not in known:
-                hint = _suggestion(key, known) or f"it takes {', '.join(known)}"
-                raise Invalid(f"{name} has no parameter {_short(key)!r}; {hint}") from None
-        raise Invalid(f"{name}: {_short(error).replace('`$.', '`')}") from None
+    except (msgspec.ValidationError, OverflowError):
+        return shape(**_one_by_one(name, shape, given or {}))
+
+
+def _one_by_one(name: str, shape: type[Params], given: dict[str, Any]) -> dict[str, Any]:
+    """The slow way, which takes 100.0 for 100, and says what a parameter may be."""
+    fields = {field.name: field for field in msgspec.structs.fields(shape)}
+    for key in given:
+        if key not in fields:
+            hint = _suggestion(key, fields) or f"it takes {', '.join(fields)}"
+            raise Invalid(f"{name} has no parameter {_short(key)!r}; {hint}")
+    values = {}
+    for key, field in fields.items():
+        if key in given:
+            value = given[key]
+            whole = type(value) is float and value.is_integer() and abs(value) <= 2**53
+            try:
+                values[key] = msgspec.convert(int(value) if whole else value, field.type)
+            except (msgspec.ValidationError, OverflowError):
+                found = _short(msgspec.json.encode(value).decode())
+                raise Invalid(f"{name}: {key} is {_allowed(field.type)}, not {found}") from None
+        elif field.required:
+            raise Invalid(f"{name} needs {key}, {_allowed(field.type)}")
+    return values
+
+
+def _allowed(hint: Any) -> str:
+    from msgspec import inspect
+
+    kind = inspect.type_info(hint)
+    if isinstance(kind, inspect.UnionType):
+        kind = kind.types[0]
+    if isinstance(kind, inspect.LiteralType):
+        return "one of " + ", ".join(f'"{value}"' for value in kind.values)
+    if isinstance(kind, inspect.IntType | inspect.FloatType):
+        bounds = {"from": kind.ge, "above": kind.gt, "up to": kind.le, "below": kind.lt}
+        words = [f"{word} {bound}" for word, bound in bounds.items() if bound is not None]
+        return " ".join(["a whole number" if type(kind) is inspect.IntType else "a number", *words])
+    if isinstance(kind, inspect.StrType):
+        return f"a string of up to {kind.max_length} characters"
+    return "true or false"
 
 
 def _check_depth(data: bytes) -> None:

@@ -37,6 +37,9 @@ BAD = {
     "out of range": (level(b"1e999"), -32700, "invalid", "range"),
     "a huge integer": (level(b"9" * 400), -32602, "invalid", "level"),
     "true as a number": (level(b"true"), -32602, "invalid", "level"),
+    "above the range": (level(b"2"), -32602, "invalid", "a number from 0 up to 1, not 2"),
+    "no such easing": (frame(request("backlight.set", easing="x")), -32602, "invalid", '"ease-in"'),
+    "a missing key": (frame(request("backlight.power")), -32602, "invalid", "on, true or false"),
     "a string as a number": (level(b'"0.5"'), -32602, "invalid", "level"),
     "no object": (b"42", -32600, "invalid", "object"),
     "no version": (b'{"id": 1, "method": "ping"}', -32600, "invalid", "jsonrpc"),
@@ -70,7 +73,7 @@ async def test_a_bad_request_is_refused_by_name_and_writes_nothing(case):
 @virtual
 async def test_a_batch_runs_in_order_and_notifications_have_no_answer():
     async with Bench(BOARD) as bench:
-        notice = {"jsonrpc": "2.0", "method": "backlight.set", "params": {"code": 100}}
+        notice = {"jsonrpc": "2.0", "method": "backlight.set", "params": {"code": 100.0}}
         answers = await bench.send(frame([notice, 7, request("sim.inspect", "x")]))
         assert [answer["id"] for answer in answers] == [None, "x"]
         assert answers[1]["result"]["backlight_ma"] == pytest.approx(1.22)
