@@ -31,7 +31,7 @@ def main() -> int:
     args = parser.parse_args()
     if unknown := [row for row in args.rows if row not in ROWS]:
         parser.error(f"no row is called {unknown[0]!r}; there are {', '.join(ROWS)}")
-    hardware, failed = table.hardware(), False
+    hardware, ticks, failed = table.hardware(), table.busy_and_stolen(), False
     print(table.heading(), flush=True)
     for row in args.rows or ROWS:
         try:
@@ -41,7 +41,7 @@ def main() -> int:
             why = error if isinstance(error, Unsound) else "a request had no answer"
             print(f"{row} was not measured: {why}", file=sys.stderr)
             failed = True
-    print(f"\n{hardware}")
+    print(f"\n{hardware}\n{table.disturbance(ticks)}")
     if args.quick:
         print("A quick run has too few samples for its figures to be quoted.")
     return int(failed)

@@ -72,5 +72,20 @@ def hardware() -> str:
     )
 
 
+def busy_and_stolen() -> tuple[int, int]:
+    """Ticks since the boot: those that ran something, and those that a hypervisor withheld."""
+    user, nice, system, _, _, irq, soft_irq, stolen = map(
+        int, Path("/proc/stat").read_text().split()[1:9]
+    )
+    return user + nice + system + irq + soft_irq, stolen
+
+
+def disturbance(before: tuple[int, int]) -> str:
+    busy, stolen = (now - then for now, then in zip(busy_and_stolen(), before, strict=True))
+    return (
+        f"The host withheld {stolen / max(1, busy + stolen):.0%} of the processor time asked for."
+    )
+
+
 def _cells(cells: Iterable[str]) -> str:
     return f"| {' | '.join(cells)} |"
