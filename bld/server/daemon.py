@@ -1,6 +1,7 @@
 """The daemon's life: from the board file to the first request, and from a signal to the exit."""
 
 import contextlib
+import gc
 import os
 import signal
 from collections.abc import AsyncIterator, Iterable, Iterator
@@ -90,6 +91,8 @@ class Daemon:
                 _require_some_hardware(board)
                 rpc = dispatcher(board, events, self._reload)
                 sockets.serve(rpc)
+                # A collection stops the workers too, and a full one would cost a ramp two frames.
+                gc.freeze()
                 self._announce(events)
                 await self._obey(signals)
                 notify(STOPPING=1)
