@@ -19,6 +19,8 @@ from benchmarks.table import Line, compared, medians, shown
 LOW_PERCENT = 1
 """Fades rise from here to full, so the light is already on and the last frame changes the code."""
 
+DEFAULT_RAMP_HZ = 60
+
 SYSFS = """
 [devices.sysfs]
 chip = "sysfs-backlight"
@@ -107,14 +109,21 @@ def cpu(quick: bool) -> Iterator[Line]:
             panel.brightness = 100
         return time.thread_time() - before
 
+    def wake_ups(seconds: float) -> float:
+        before = time.thread_time()
+        for _ in range(round(seconds * DEFAULT_RAMP_HZ)):
+            time.sleep(1 / DEFAULT_RAMP_HZ)
+        return time.thread_time() - before
+
     with rig.Daemon(rig.five_chips() + SYSFS) as daemon, rig.scratch() as folder:
         panel = Backlight(_sysfs(folder))
-        turns = partial(ours, "pmic"), partial(ours, "sysfs"), rpi
+        turns = partial(ours, "pmic"), partial(ours, "sysfs"), wake_ups, rpi
         medians(1, *(partial(turn, 0.2) for turn in turns))
-        *used, theirs = medians(1 if quick else 5, *(partial(turn, 1) for turn in turns))
+        *used, floor, theirs = medians(1 if quick else 5, *(partial(turn, 1) for turn in turns))
     for what, each in zip(("an RT4832A", "a sysfs backlight"), used, strict=True):
         measure = f"CPU time for a 1 s fade from {LOW_PERCENT}% to 100%, {what}"
-        yield compared(measure, each, theirs, "ms", 0.5, "rpi-backlight")
+        note = f"as many bare sleeps: {shown(floor, 'ms')}"
+        yield compared(measure, each, theirs, "ms", 0.5, "rpi-backlight", note)
 
 
 def transfers(quick: bool) -> Iterator[Line]:
