@@ -24,6 +24,9 @@ settings.register_profile(
 )
 settings.load_profile("bld")
 
+# A shell's background job starts with Ctrl-C ignored, and would hand that on to every child.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 class Daemon:
     """`start()` it, with a board's text or the bundled board; `call()` uses a plain REQ socket."""
