@@ -29,23 +29,23 @@ from bld.server.notify import feed_watchdog, notify, status_line
 from bld.server.sockets import Sockets
 from bld.sim import Simulator
 
-# Every signal that would end the process and can be handled: the flash must be off first.
-STOP_SIGNALS = [
-    signal.Signals[f"SIG{name}"]
-    for name in (
-        "TERM",
-        "INT",
-        "QUIT",
-        "ABRT",
-        "USR1",
-        "USR2",
-        "ALRM",
-        "VTALRM",
-        "XCPU",
-        "PWR",
-        "IO",
-    )
-]
+_UNCATCHABLE = {signal.SIGKILL, signal.SIGSTOP}
+_CRASHES = {
+    signal.SIGBUS,
+    signal.SIGFPE,
+    signal.SIGILL,
+    signal.SIGSEGV,
+    signal.SIGSYS,
+    signal.SIGTRAP,
+}
+_IGNORED_BY_PYTHON = {signal.SIGPIPE, signal.SIGXFSZ}
+_HARMLESS = {signal.SIGCHLD, signal.SIGCONT, signal.SIGURG, signal.SIGWINCH}
+# With a handler for these, a background job would retry its use of the terminal for ever.
+_TERMINAL = {signal.SIGTTIN, signal.SIGTTOU}
+SIGNALS = signal.valid_signals().difference(
+    _UNCATCHABLE, _CRASHES, _IGNORED_BY_PYTHON, _HARMLESS, _TERMINAL
+)
+"""Left alone, each would end or freeze the process with the flash still on."""
 STATUS_TOPICS = (b"device.", b"fault.", b"system.")
 LAST_ANSWERS_S = 0.5
 
@@ -77,7 +77,7 @@ class Daemon:
         clock = Clock()
         events = EventLog(clock.now)
         with (
-            anyio.open_signal_receiver(*STOP_SIGNALS, signal.SIGHUP, signal.SIGTSTP) as signals,
+            anyio.open_signal_receiver(*SIGNALS) as signals,
             Sockets(self._folder, lambda: self._board.daemon) as sockets,
             self._trace() as trace,
         ):
@@ -127,7 +127,7 @@ class Daemon:
             status=status_line(board),
         )
 
-    async def _obey(self, signals: AsyncIterator[signal.Signals]) -> None:
+    async def _obey(self, signals: AsyncIterator[int]) -> None:
         async for received in signals:
             if received == signal.SIGHUP:
                 self._controller.context.spawn(self._reload)
@@ -136,7 +136,7 @@ class Daemon:
                 await lifecycle.end_flashes(self._controller, "stopping")
                 signal.raise_signal(signal.SIGSTOP)
             else:
-                log.info("stopping", signal=received.name)
+                log.info("stopping", signal=getattr(received, "name", received))
                 return
 
     async def _reload(self) -> Reloaded:

@@ -79,7 +79,17 @@ def test_a_bad_board_or_a_machine_without_the_hardware_is_explained(daemon):
     assert (result.returncode, "/dev/i2c-9999" in result.stderr) == (1, True)
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGUSR1])
+@pytest.mark.parametrize(
+    "how",
+    [
+        signal.SIGTERM,
+        signal.SIGINT,
+        signal.SIGQUIT,
+        signal.SIGUSR1,
+        signal.SIGPROF,
+        signal.SIGRTMIN + 1,
+    ],
+)
 def test_a_signal_puts_the_torch_out_and_answers_those_who_wait(daemon, how):
     trace = daemon.folder / "trace"
     daemon.start(pmic(), "--trace", trace)
