@@ -15,11 +15,10 @@ from rpi_backlight import Backlight  # type: ignore[import-untyped, import-not-f
 from benchmarks import figures, rig
 from benchmarks.figures import FRAME_S, Unsound
 from benchmarks.table import Line, compared, medians, shown
+from bld.plugin import BacklightSettings
 
 LOW_PERCENT = 1
 """Fades rise from here to full, so the light is already on and the last frame changes the code."""
-
-DEFAULT_RAMP_HZ = 60
 
 SYSFS = """
 [devices.sysfs]
@@ -111,8 +110,8 @@ def cpu(quick: bool) -> Iterator[Line]:
 
     def wake_ups(seconds: float) -> float:
         before = time.thread_time()
-        for _ in range(round(seconds * DEFAULT_RAMP_HZ)):
-            time.sleep(1 / DEFAULT_RAMP_HZ)
+        for _ in range(round(seconds * BacklightSettings.ramp_hz)):
+            time.sleep(1 / BacklightSettings.ramp_hz)
         return time.thread_time() - before
 
     with rig.Daemon(rig.five_chips() + SYSFS) as daemon, rig.scratch() as folder:
