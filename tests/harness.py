@@ -18,9 +18,9 @@ import msgspec
 import structlog
 
 from bld.config import parse_board
-from bld.control import lifecycle
+from bld.control.board import lifecycle
+from bld.control.board.reload import reload
 from bld.control.context import Platform
-from bld.control.reload import reload
 from bld.hardware.trace import Trace
 from bld.protocol.errors import BY_KIND, RequestError
 from bld.protocol.methods import METHODS

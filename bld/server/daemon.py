@@ -11,10 +11,10 @@ import anyio
 
 from bld import __version__, paths
 from bld.config import Board, DaemonSettings, load_board
-from bld.control import lifecycle
-from bld.control.board import DAEMON, Controller
+from bld.control.board import lifecycle
+from bld.control.board.controller import DAEMON, Controller
+from bld.control.board.reload import reload
 from bld.control.context import Platform, log
-from bld.control.reload import reload
 from bld.errors import BldError
 from bld.files import replace_file
 from bld.hardware.clock import Clock

@@ -7,13 +7,14 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from bld import __version__
-from bld.control import lifecycle, registers, report
-from bld.control.bias import BiasControl
-from bld.control.board import Controller
+from bld.control.board import lifecycle, report
+from bld.control.board.controller import Controller
 from bld.control.context import together
-from bld.control.device import Device
-from bld.control.flash import FlashControl
-from bld.control.panel import Panel
+from bld.control.device import registers
+from bld.control.device.device import Device
+from bld.control.flash.access import FlashControl
+from bld.control.panel.panel import Panel
+from bld.control.panel.rails import BiasControl
 from bld.protocol import params as p
 from bld.protocol import results as r
 from bld.protocol.errors import METHOD_NOT_FOUND, Denied, Invalid

@@ -6,7 +6,7 @@ import socket
 
 import anyio
 
-from bld.control.board import Controller
+from bld.control.board.controller import Controller
 
 
 def notify(**fields: object) -> None:

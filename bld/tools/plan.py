@@ -8,7 +8,7 @@ from typing import Any
 from structlog.testing import capture_logs
 
 from bld.config import Board
-from bld.control import lifecycle
+from bld.control.board import lifecycle
 from bld.control.context import Platform
 from bld.hardware.trace import Trace
 from bld.sim import Simulator

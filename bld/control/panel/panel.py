@@ -8,12 +8,11 @@ from typing import Literal, TypeVar
 import anyio
 
 from bld.config import PanelSettings
-from bld.control import steps
-from bld.control.backlight import PANEL_OFF, BacklightControl, Motion
-from bld.control.bias import BiasControl
+from bld.control.backlight.light import PANEL_OFF, BacklightControl, Motion
 from bld.control.context import Context, Signal, log, together
-from bld.control.device import OPENING_PATIENCE_S
-from bld.control.steps import Action
+from bld.control.device.device import OPENING_PATIENCE_S
+from bld.control.panel.rails import BiasControl
+from bld.control.panel.sequence import Action, final_levels, pin_name, sequences, undone
 from bld.hardware.interfaces import HardwareError, LineAddress
 from bld.hardware.ports import Ports
 from bld.plugin import Reaction
@@ -64,13 +63,13 @@ class Panel:
         platform = context.platform
         ports = Ports(self.owner, platform.backend, platform.clock, platform.trace)
         addresses = dict.fromkeys(step.line for step in everything if step.line is not None)
-        self._lines = {line: ports.line(steps.pin_name(line), line) for line in addresses}
+        self._lines = {line: ports.line(pin_name(line), line) for line in addresses}
         self._close_gates("start")
 
     def rearrange(self, settings: PanelSettings) -> None:
         """Take other steps, over the same devices and lines."""
         self.settings = settings
-        self._on, self._off = steps.sequences(settings)
+        self._on, self._off = sequences(settings)
 
     def state(self) -> PanelState:
         return PanelState(self.name, self._state)
@@ -78,7 +77,7 @@ class Panel:
     async def adopt(self) -> None:
         """Take over a panel that was left powered, changing no level."""
         self._unseen = not all(part.device.online for part in self._parts)
-        wanted = steps.final_levels(self._on)
+        wanted = final_levels(self._on)
         lit = any(light.written_code for light in self.backlights.values())
         railed = all(bias.on or not bias.device.online for bias in self.biases.values())
         with contextlib.suppress(Offline):
@@ -106,7 +105,7 @@ class Panel:
             self._damaged = True
         elif all(bias.device.online for bias in self.biases.values()):
             with contextlib.suppress(Offline):
-                await self._drive(steps.final_levels(self._off))
+                await self._drive(final_levels(self._off))
 
     async def request(self, goal: Goal, cause: str) -> PanelState:
         """Shielded, like every sequence: no cancellation leaves half of one."""
@@ -247,7 +246,7 @@ class Panel:
                 if self._state == "starting":
                     self._state, back_to = "stopping", "off"
                 try:
-                    await self._force("undo", steps.undo(done), "fault" if faulted else cause)
+                    await self._force("undo", undone(done), "fault" if faulted else cause)
                 except RequestError:
                     self._damaged = True
                 else:

@@ -8,7 +8,7 @@ from bld.control.context import log
 from bld.hardware.interfaces import HardwareError
 
 if TYPE_CHECKING:
-    from bld.control.device import Device
+    from bld.control.device.device import Device
 
 GRACE_S = 0.3
 """How long a torch or a lone rail may outlast its bus."""

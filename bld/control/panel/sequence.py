@@ -31,7 +31,7 @@ def pin_name(line: LineAddress) -> str:
     return line.line if isinstance(line.line, str) else f"{line.chip}:{line.line}"
 
 
-def undo(actions: Sequence[Action]) -> list[Action]:
+def undone(actions: Sequence[Action]) -> list[Action]:
     return [action.inverse() for action in reversed(actions)]
 
 
@@ -48,7 +48,7 @@ def sequences(settings: PanelSettings) -> tuple[list[Action], list[Action]]:
     resting = {line: not level for line, level in lit.items()}
     if settings.off is None:
         on = _actions(settings.on, True, resting)
-        return on, undo(on)
+        return on, undone(on)
     off = _actions(settings.off, False, lit)
     return _actions(settings.on, True, resting | final_levels(off)), off
 

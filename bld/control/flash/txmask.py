@@ -1,7 +1,7 @@
 """A Txmask line that we drive: active while any radio holds a lease on it."""
 
-from bld.control.device import Device
-from bld.control.emitter import Emitter
+from bld.control.device.device import Device
+from bld.control.flash.emitter import Emitter
 from bld.control.leases import Lease, Leases
 from bld.plugin import HardwareError
 from bld.protocol import limits

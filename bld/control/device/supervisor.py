@@ -3,7 +3,7 @@
 import contextlib
 import math
 
-from bld.control.device import Device
+from bld.control.device.device import Device
 from bld.plugin import Driver
 from bld.protocol.errors import RequestError
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 
 from bld.config import PowerSettings
-from bld.control.backlight import BacklightControl, Motion
+from bld.control.backlight.light import BacklightControl, Motion
+from bld.control.backlight.plan import Cover
 from bld.control.context import Context, together
-from bld.control.ramps import Cover
 from bld.plugin import FlashSettings, Steps
 from bld.protocol.errors import Limit, RequestError
 

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 import anyio
 
 from bld.control.context import Signal
-from bld.control.device import Device
-from bld.control.thermal import Thermal
+from bld.control.device.device import Device
+from bld.control.flash.thermal import Thermal
 from bld.plugin import Flash, HardwareError, Reaction
 from bld.protocol.errors import Expired, Offline, RequestError
 from bld.protocol.results import Outcome, Shot

@@ -8,18 +8,18 @@ from typing import TypeVar
 import anyio
 
 from bld.config import Board, DeviceConfig
-from bld.control.backlight import BacklightControl
-from bld.control.bias import BiasControl
-from bld.control.camera import Camera
+from bld.control.backlight.light import BacklightControl
+from bld.control.backlight.requests import Lighting
 from bld.control.context import Context, together
-from bld.control.device import Device
-from bld.control.flash import FlashControl
+from bld.control.device.device import Device
+from bld.control.device.supervisor import Supervisor
+from bld.control.flash.access import FlashControl
+from bld.control.flash.battery import PowerBudget
+from bld.control.flash.capture import Camera
 from bld.control.leases import Leases
-from bld.control.lighting import Lighting
-from bld.control.panel import Panel
-from bld.control.power import PowerBudget
-from bld.control.saved import SavedLevels
-from bld.control.supervisor import Supervisor
+from bld.control.panel.panel import Panel
+from bld.control.panel.rails import BiasControl
+from bld.control.wanted.saved import SavedLevels
 from bld.hardware.ports import Ports
 from bld.hardware.worker import Worker
 from bld.plugin import HardwareError, I2cAddress, Reaction

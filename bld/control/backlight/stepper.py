@@ -3,9 +3,9 @@
 import math
 from functools import partial
 
-from bld.control.device import Device
-from bld.control.levels import Levels
-from bld.control.ramps import ChipFade, Plan, Ramp
+from bld.control.backlight.levels import Levels
+from bld.control.backlight.plan import ChipFade, Plan, Ramp
+from bld.control.device.device import Device
 from bld.plugin import Backlight
 
 CHIP_FADE_SLACK_S = 0.01

@@ -1,12 +1,12 @@
 """What the board is, and what it is doing."""
 
 from bld import __version__
-from bld.control.backlight import BacklightControl
-from bld.control.bias import BiasControl
-from bld.control.board import Controller
-from bld.control.device import Device
-from bld.control.faults import PULSE_EVENTS
-from bld.control.flash import FlashControl
+from bld.control.backlight.light import BacklightControl
+from bld.control.board.controller import Controller
+from bld.control.device.device import Device
+from bld.control.device.faults import PULSE_EVENTS
+from bld.control.flash.access import FlashControl
+from bld.control.panel.rails import BiasControl
 from bld.hardware.ports import counters
 from bld.plugin import Steps
 from bld.protocol import limits

@@ -9,9 +9,9 @@ import anyio
 
 from bld.config import DeviceConfig
 from bld.control.context import Context, Signal, log
-from bld.control.faults import Faults
-from bld.control.function import Function
-from bld.control.last_resort import LastResort
+from bld.control.device.faults import Faults
+from bld.control.device.function import Function
+from bld.control.device.last_resort import LastResort
 from bld.hardware.interfaces import HardwareError, PortUnavailable
 from bld.hardware.ports import Ports
 from bld.hardware.worker import PATIENCE_S, Worker

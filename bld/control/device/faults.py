@@ -10,7 +10,7 @@ from bld.protocol.errors import Fault
 from bld.protocol.results import FaultRecord
 
 if TYPE_CHECKING:
-    from bld.control.device import Device
+    from bld.control.device.device import Device
 
 PULSE_EVENTS = (Reaction.PULSE_ENDED, Reaction.PULSE_MASKED)
 CYCLE_PAUSES_S = (0.25, 1.0, 4.0)

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping
 
 from bld.config import Board, DeviceConfig, PanelSettings
-from bld.control.backlight import PANEL_OFF, Motion
-from bld.control.board import DAEMON, Controller
+from bld.control.backlight.light import PANEL_OFF, Motion
+from bld.control.backlight.requests import BLANKED
+from bld.control.board.controller import DAEMON, Controller
+from bld.control.board.lifecycle import take_down
 from bld.control.context import together
-from bld.control.device import Device
-from bld.control.lifecycle import take_down
-from bld.control.lighting import BLANKED
-from bld.control.panel import Panel
+from bld.control.device.device import Device
+from bld.control.panel.panel import Panel
 from bld.plugin import DeviceSettings, I2cAddress, LineAddress, PwmAddress, Settings, UartAddress
 from bld.protocol.errors import Offline
 from bld.protocol.results import Reloaded

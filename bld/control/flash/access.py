@@ -6,13 +6,13 @@ from collections.abc import AsyncIterator
 import anyio
 from msgspec import structs
 
-from bld.control.device import Device
-from bld.control.emitter import Burn, Emitter, Mode, Pulse, Use
-from bld.control.function import Function
+from bld.control.device.device import Device
+from bld.control.device.function import Function
+from bld.control.flash.battery import PowerBudget
+from bld.control.flash.emitter import Burn, Emitter, Mode, Pulse, Use
+from bld.control.flash.thermal import Thermal
+from bld.control.flash.txmask import Txmask
 from bld.control.leases import Lease, Leases, check_length
-from bld.control.power import PowerBudget
-from bld.control.thermal import Thermal
-from bld.control.txmask import Txmask
 from bld.plugin import Driver, Flash, Reaction, Steps
 from bld.protocol import limits
 from bld.protocol import params as p

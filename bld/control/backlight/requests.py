@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 from msgspec import structs
 
-from bld.control.backlight import BacklightControl, Fade, Motion
+from bld.control.backlight.light import BacklightControl, Fade, Motion
+from bld.control.backlight.plan import Cover, Plan
 from bld.control.context import Context, together
 from bld.control.leases import Lease, Leases
-from bld.control.ramps import Cover, Plan
 from bld.protocol import limits
 from bld.protocol import params as p
 from bld.protocol.errors import Invalid, Limit

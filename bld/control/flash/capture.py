@@ -6,12 +6,12 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 import anyio
 from msgspec import structs
 
-from bld.control.backlight import BacklightControl, Motion
+from bld.control.backlight.light import BacklightControl, Motion
+from bld.control.backlight.plan import Cover
 from bld.control.context import Context, together
-from bld.control.emitter import Pulse, Use
-from bld.control.flash import FlashControl
-from bld.control.power import dim
-from bld.control.ramps import Cover
+from bld.control.flash.access import FlashControl
+from bld.control.flash.battery import dim
+from bld.control.flash.emitter import Pulse, Use
 from bld.protocol import limits
 from bld.protocol import params as p
 from bld.protocol.errors import Busy, Fault, Invalid, Limit, Offline

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import anyio
 
-from bld.control.device import Device, Restarted
-from bld.control.function import Function
+from bld.control.device.device import Device, Restarted
+from bld.control.device.function import Function
 from bld.plugin import Bias, Driver, Rails, Reaction, Steps, Waits
 from bld.protocol.errors import Busy, Invalid, Limit, Offline
 from bld.protocol.results import BiasState, Span

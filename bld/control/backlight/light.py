@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple
 
 import anyio
 
-from bld.control.device import Device
-from bld.control.function import Function
-from bld.control.levels import Levels
-from bld.control.ramps import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
-from bld.control.saved import SavedLevels
-from bld.control.stepper import Stepper
+from bld.control.backlight.levels import Levels
+from bld.control.backlight.plan import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
+from bld.control.backlight.stepper import Stepper
+from bld.control.device.device import Device
+from bld.control.device.function import Function
+from bld.control.wanted.saved import SavedLevels
 from bld.plugin import Backlight, Driver
 from bld.protocol.errors import RequestError
 from bld.protocol.results import BacklightState

@@ -7,13 +7,13 @@ import anyio
 from anyio.abc import TaskGroup, TaskStatus
 
 from bld.config import Board
-from bld.control.backlight import BacklightControl, Motion
-from bld.control.board import DAEMON, Controller, start_device
+from bld.control.backlight.light import BacklightControl, Motion
+from bld.control.backlight.plan import Cover
+from bld.control.board.controller import DAEMON, Controller, start_device
 from bld.control.context import Context, Platform, Publish, log, together
-from bld.control.device import Device
-from bld.control.panel import ATTEMPTS
-from bld.control.ramps import Cover
-from bld.control.saved import SavedLevels
+from bld.control.device.device import Device
+from bld.control.panel.panel import ATTEMPTS
+from bld.control.wanted.saved import SavedLevels
 from bld.protocol.errors import Offline
 
 SUSPENDED = Cover("suspended", 0)

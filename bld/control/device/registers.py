@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import groupby
 
-from bld.control.device import Device
+from bld.control.device.device import Device
 from bld.plugin import Field, Registers
 from bld.protocol.errors import Invalid
 from bld.protocol.results import FieldReading, RegisterDump, RegisterReading

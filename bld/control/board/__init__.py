@@ -1,0 +1,1 @@
+"""The whole board: putting it together, its life cycle, reloads and reports."""

@@ -1,0 +1,1 @@
+"""One chip: its power, its bus, its faults and its recovery."""

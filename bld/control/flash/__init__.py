@@ -1,0 +1,1 @@
+"""The camera flash: access, limits, the hardware, captures and Txmask."""

@@ -1,0 +1,1 @@
+"""The wanted state, and its files."""
