@@ -1,3 +1,5 @@
+"""The entry point of `python -m bld`."""
+
 import sys
 
 from bld.cli import main

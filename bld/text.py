@@ -1,4 +1,4 @@
-"""Users' text stays text."""
+"""Escaping control characters in users' text, for terminals and logs."""
 
 
 def printable(text: object) -> str:

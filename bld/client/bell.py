@@ -1,4 +1,4 @@
-"""One way to wait, for threads and for tasks."""
+"""The bell: a wake-up that threads and tasks can both wait for."""
 
 import contextlib
 import math

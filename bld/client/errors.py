@@ -1,4 +1,4 @@
-"""What can go wrong on the way to the daemon, and its refusals as exceptions."""
+"""The clients' exceptions: connection failures and the daemon's refusals."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Each address, line, PWM channel, UART and kernel device has one owner."""
+"""The check that each address, line, PWM channel, UART and kernel device has one owner."""
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""What groups, panels and the power budget ask of the devices."""
+"""Checks of what groups, panels and the power budget ask of the devices."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""What every part of the control layer shares."""
+"""The context that the control layer shares: clock, workers, events and background tasks."""
 
 import asyncio
 import queue

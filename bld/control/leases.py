@@ -1,4 +1,4 @@
-"""Anything that can burn or blind expires."""
+"""Leases: permissions that end unless they are renewed."""
 
 import asyncio
 import itertools

@@ -1,4 +1,4 @@
-"""JSON-RPC 2.0: one answer for each request, whatever is in it."""
+"""The JSON-RPC 2.0 dispatcher: one answer for each request, whatever is in it."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Mapping

@@ -1,4 +1,4 @@
-"""What can go wrong on the way to a twin."""
+"""Injected bus faults: errors, hangs and slow transfers on the way to a twin."""
 
 import math
 from dataclasses import dataclass

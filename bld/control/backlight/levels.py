@@ -1,4 +1,4 @@
-"""From a level, which is even to the eye, to a chip's code, and back."""
+"""Conversions between a level, which is even to the eye, and a chip's code."""
 
 import math
 

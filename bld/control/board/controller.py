@@ -1,4 +1,4 @@
-"""The whole board: its devices and panels, put together and found by name."""
+"""The controller: a board's devices and panels, put together and found by name."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Moving a running board to a new board file, touching only what changed."""
+"""The reload: moving a running board to a new board file, touching only what changed."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping

@@ -1,4 +1,4 @@
-"""What the board is, and what it is doing."""
+"""The answers to `describe`, `status` and `faults.list`."""
 
 from bld import __version__
 from bld.control.backlight.light import BacklightControl

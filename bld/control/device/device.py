@@ -85,6 +85,12 @@ class Device:
         self.last_use = self.context.now()
         self.alarm.set()
 
+    def faults_changed(self) -> None:
+        for function in self.functions:
+            function.react()
+        self.review()
+        self.on_change()
+
     def require_online(self) -> None:
         if self.retired:
             raise Busy(f"{self.name} is being taken out of service")

@@ -2,15 +2,16 @@
 
 import asyncio
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Protocol, TypeVar
 
-from bld.control.context import log
-from bld.plugin import Reaction
+from bld.control.context import Context, log
+from bld.hardware.worker import Worker
+from bld.plugin import Driver, Reaction
 from bld.protocol.errors import Fault
 from bld.protocol.results import FaultRecord
 
-if TYPE_CHECKING:
-    from bld.control.device.device import Device
+T = TypeVar("T")
 
 PULSE_EVENTS = (Reaction.PULSE_ENDED, Reaction.PULSE_MASKED)
 CYCLE_PAUSES_S = (0.25, 1.0, 4.0)
@@ -19,8 +20,27 @@ HOT_RESTART_S = 10.0
 """A flag that never clears by itself would hide the cooling; a restart reads it afresh."""
 
 
+class Host(Protocol):
+    """What the faults need of their device."""
+
+    name: str
+    context: Context
+    driver: Driver
+    worker: Worker
+    ready: bool
+
+    @property
+    def needed(self) -> bool: ...
+
+    async def use(self, action: Callable[[], T]) -> T: ...
+
+    async def restart(self, cause: str) -> None: ...
+
+    def faults_changed(self) -> None: ...
+
+
 class Faults:
-    def __init__(self, device: "Device") -> None:
+    def __init__(self, device: Host) -> None:
         self._device = device
         self._context = device.context
         self.latched: dict[str, FaultRecord] = {}
@@ -83,7 +103,7 @@ class Faults:
         elif self.hot and self._restart is None:
             self._restart = self._context.later(HOT_RESTART_S, self._restart_if_hot)
         if changed:
-            self._changed()
+            self._device.faults_changed()
 
     async def clear(self, name: str | None) -> None:
         """A fault that the chip still reports is latched again at once."""
@@ -103,7 +123,7 @@ class Faults:
         elif chosen and device.ready:
             await device.use(self.read)
         if chosen:
-            self._changed()
+            device.faults_changed()
 
     def _raise(self, name: str, cause: str) -> bool:
         fault = self.latched.get(name)
@@ -120,12 +140,6 @@ class Faults:
             log.warning("fault", device=fault.device, fault=name, reaction=fault.reaction)
         self._publish("fault.raised", fault, cause)
         return True
-
-    def _changed(self) -> None:
-        for function in self._device.functions:
-            function.react()
-        self._device.review()
-        self._device.on_change()
 
     def _plan_cycle(self) -> None:
         if self._restart is not None or self._gave_up:

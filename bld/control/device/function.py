@@ -1,4 +1,4 @@
-"""What a device asks of its backlight, its bias and its flash."""
+"""The base class of a device's functions: its backlight, its bias and its flash."""
 
 from bld.plugin import Driver
 

@@ -1,14 +1,12 @@
-"""Dropping EN on a chip that holds a torch or a lone rail while its bus stays away."""
+"""The last resort: dropping EN when a torch or a lone rail outlasts its bus."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import anyio
 
-from bld.control.context import log
+from bld.control.context import Context, log
+from bld.control.device.function import Function
 from bld.hardware.interfaces import HardwareError
-
-if TYPE_CHECKING:
-    from bld.control.device.device import Device
 
 GRACE_S = 0.3
 """How long a torch or a lone rail may outlast its bus."""
@@ -16,8 +14,20 @@ DOUBT_S = 5.0
 """The same for a rail that is more likely not alone."""
 
 
+class Guarded(Protocol):
+    """What the last resort needs of its device."""
+
+    name: str
+    context: Context
+    functions: list[Function]
+    online: bool
+    outages: int
+
+    async def cut_power(self) -> None: ...
+
+
 class LastResort:
-    def __init__(self, device: "Device") -> None:
+    def __init__(self, device: Guarded) -> None:
         self._device = device
         self._beyond_reach = False
         self.settled = anyio.Event()

@@ -1,4 +1,4 @@
-"""Who may use a flash, and within which limits."""
+"""Access to a flash: sessions, turns and the board's limits."""
 
 import contextlib
 from collections.abc import AsyncIterator

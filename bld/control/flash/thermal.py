@@ -1,4 +1,4 @@
-"""How much a flash LED may still give: a rest after each shot, and charge over a window."""
+"""A flash's thermal budget: a rest after each shot, and charge over a window."""
 
 import math
 
