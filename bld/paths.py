@@ -19,6 +19,11 @@ def shipped(*parts: str) -> str:
     return os.path.join(packaged if os.path.isdir(packaged) else os.path.dirname(package), *parts)
 
 
+def sys_root() -> str:
+    """Where sysfs is: `$BLD_SYS_ROOT` is a folder that stands in for it."""
+    return os.path.abspath(os.environ.get("BLD_SYS_ROOT") or "/sys")
+
+
 def user_runtime_dir() -> str:
     """The private folder of a simulated or unprivileged daemon."""
     if base := os.environ.get("XDG_RUNTIME_DIR"):

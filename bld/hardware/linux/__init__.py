@@ -16,6 +16,7 @@ from bld.hardware.interfaces import (
     Uart,
     UartAddress,
 )
+from bld.paths import sys_root
 
 if TYPE_CHECKING:
     from bld.hardware.linux.i2c import Bus
@@ -31,9 +32,9 @@ _P = TypeVar("_P", bound=_Port)
 class LinuxBackend:
     """The `Backend` of a real board, whose nodes are under `dev` and classes under `sys`."""
 
-    def __init__(self, dev: str = "/dev", sys: str = "/sys") -> None:
+    def __init__(self, dev: str = "/dev", sys: str | None = None) -> None:
         self._dev = dev
-        self._sys = sys
+        self._sys = sys or sys_root()
         self._buses: dict[int, Bus] = {}
         self._ports: defaultdict[str, dict[object, _Port]] = defaultdict(dict)
 
