@@ -11,6 +11,12 @@ LEASE_MS = 24 * 3600 * 1000
 CAMERA_LEASE_MS = 10 * 60 * 1000
 TXMASK_LEASE_MS = 60 * 1000
 SCREEN_FLASH_MS = 10 * 1000
+START_AHEAD_MS = 5000
+"""How far ahead `start_at` may be."""
+START_TOLERANCE_MS = 4
+"""A flash that would start later than this after `start_at` does not light."""
+SCREEN_START_TOLERANCE_MS = 10
+"""The same for a screen flash."""
 IN_FLIGHT_PER_CLIENT = 512
 IN_FLIGHT = 4096
 EVENTS_KEPT = 2048

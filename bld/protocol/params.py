@@ -75,12 +75,16 @@ class FlashTorch(OnFlash, kw_only=True):
     lease_ms: Positive | None = None
 
 
-class FlashFire(OnFlash, kw_only=True):
+class FlashPulse(OnFlash, kw_only=True):
     current_ma: Positive
     duration_ms: Positive
 
 
-class FlashArm(FlashFire, kw_only=True):
+class FlashFire(FlashPulse, kw_only=True):
+    start_at: float | None = None
+
+
+class FlashArm(FlashPulse, kw_only=True):
     lease_ms: Positive | None = None
 
 
@@ -105,6 +109,7 @@ class CameraCapture(OnFlash, kw_only=True):
     armed: bool = False
     lease_ms: Positive | None = None
     screen: Name | None = None
+    start_at: float | None = None
 
 
 class FaultsClear(OnDevice, kw_only=True):
