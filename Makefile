@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: help demo test lint test-kernel bench soak
+.PHONY: help demo test lint test-kernel bench soak mutate
 
 help:
 	@echo 'make demo         a tour on simulated chips'
@@ -12,6 +12,7 @@ help:
 	@echo 'make test-kernel  the service on a real kernel under QEMU (Debian 12, x86-64)'
 	@echo 'make bench        the benchmarks; BENCH="..." is passed to them'
 	@echo 'make soak         the long run; SOAK="--short" shortens it'
+	@echo 'make mutate       do the tests notice mistakes in the drivers? MUTATE=rt4532 tries one'
 
 demo: $(VENV)/.has-bld
 	$(BIN)/bld demo
@@ -33,6 +34,9 @@ bench: $(VENV)/.has-bench
 
 soak: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.soak $(SOAK)
+
+mutate: $(VENV)/.has-test
+	$(BIN)/python -m tests.mutate $(MUTATE)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
