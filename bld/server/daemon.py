@@ -6,6 +6,7 @@ import os
 import signal
 from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 
 import anyio
 
@@ -62,7 +63,8 @@ def run(options: Options) -> None:
     board = load_board(options.board)
     folder = paths.daemon_runtime_dir(simulated=options.simulate)
     with runtime.RuntimeFolder(folder):
-        anyio.run(Daemon(options, board, folder).run, backend_options={"use_uvloop": True})
+        loop = {"use_uvloop": find_spec("uvloop") is not None}
+        anyio.run(Daemon(options, board, folder).run, backend_options=loop)
 
 
 class Daemon:
