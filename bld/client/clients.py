@@ -18,9 +18,15 @@ class Client(Board[Blocking]):
         """Any method, with plain data. A lease taken this way is not renewed."""
         return self._session.connection.call(method, **params)
 
-    def camera(self, *, device: str | None = None, lease_ms: float | None = None) -> Camera:
+    def camera(
+        self,
+        *,
+        device: str | None = None,
+        lease_ms: float | None = None,
+        while_connected: bool = True,
+    ) -> Camera:
         """Reserve the flash until the session is released."""
-        params = {"device": device, "lease_ms": lease_ms}
+        params = {"device": device, "lease_ms": lease_ms, "while_connected": while_connected}
         return Camera(self._session, "camera.open", params, r.Lease, self)._open()
 
     def events(
@@ -49,10 +55,14 @@ class AsyncClient(Board[Async]):
         return await self._session.connection.call_async(method, **params)
 
     def camera(
-        self, *, device: str | None = None, lease_ms: float | None = None
+        self,
+        *,
+        device: str | None = None,
+        lease_ms: float | None = None,
+        while_connected: bool = True,
     ) -> Opening[AsyncCamera]:
         """Reserve the flash until the session is released."""
-        params = {"device": device, "lease_ms": lease_ms}
+        params = {"device": device, "lease_ms": lease_ms, "while_connected": while_connected}
         return Opening(
             lambda: AsyncCamera(self._session, "camera.open", params, r.Lease, self)._open()
         )

@@ -24,6 +24,8 @@ class Claim:
         self, keeper: "Keeper", holder: object, method: str, params: dict[str, Any]
     ) -> None:
         self.request = Request(method, params, self._granted)
+        self.request.params.setdefault("while_connected", True)
+        self.request.optional = ("while_connected", "label")
         self.id = ""
         self.ended: str | None = None
         self.bell = Bell()

@@ -1,4 +1,4 @@
-"""Requests and their replies on one DEALER socket. Nothing is ever sent twice."""
+"""Requests and their replies on one DEALER socket. Nothing is ever carried out twice."""
 
 import itertools
 import json
@@ -38,6 +38,8 @@ class Request:
         self.slow = bool(params.get("wait")) or method.startswith(_SLOW)
         self.started = time.monotonic()
         self.abandoned = False
+        self.optional: tuple[str, ...] = ()
+        """Parameters to do without if the daemon is too old to know them."""
         self.result: Any = None
         self.error: BldError | None = None
         self._then = then
@@ -52,6 +54,14 @@ class Request:
         finally:
             self._done = True
             self._bell.ring()
+
+    def drop_unknown(self, error: BldError) -> bool:
+        """Leave out the optional parameter that this refusal names, if it names one."""
+        for name in self.optional:
+            if name in self.params and f"has no parameter {name!r}" in str(error):
+                del self.params[name]
+                return True
+        return False
 
     def wait(self) -> Any:
         self._bell.wait(lambda: self._done or None)
@@ -197,7 +207,10 @@ class Link:
         except (ValueError, LookupError, TypeError):
             return  # A reply that came too late, or no reply at all.
         self._heard = time.monotonic()
-        request.finish(reply.get("result"), error)
+        if isinstance(error, Invalid) and request.drop_unknown(error):
+            self.send(request)
+        else:
+            request.finish(reply.get("result"), error)
 
     def _check(self) -> None:
         """Time requests out. A slow one may take as long as the daemon answers pings."""

@@ -22,6 +22,10 @@ class Backlight(_Group[Mode]):
     hold = Leasing("backlight.hold", p.BacklightHold, r.Lease)
 
 
+class Leases(_Group[Mode]):
+    revoke = Call("lease.revoke", p.LeaseRevoke, r.Empty)
+
+
 class Bias(_Group[Mode]):
     on = Call("bias.on", p.OnDevice, r.BiasState)
     off = Call("bias.off", p.OnDevice, r.BiasState)
@@ -38,6 +42,7 @@ class Panel(_Group[Mode]):
 
 class _Txmask(p.OnDevice, kw_only=True):
     lease_ms: float | None = None
+    while_connected: bool = False
 
 
 class _FlashMethods(Scope[Mode]):
@@ -83,6 +88,7 @@ class Board(_Group[Mode]):
     def __init__(self, session: Session, mode: type[Mode]) -> None:
         super().__init__(session, mode)
         self.backlight: Backlight[Mode] = Backlight(session, mode)
+        self.lease: Leases[Mode] = Leases(session, mode)
         self.bias: Bias[Mode] = Bias(session, mode)
         self.panel: Panel[Mode] = Panel(session, mode)
         self.flash: Flash[Mode] = Flash(session, mode)

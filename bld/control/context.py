@@ -2,6 +2,7 @@
 
 import asyncio
 import queue
+import weakref
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -63,12 +64,18 @@ class Context:
         self.budgeted = False
         self._tasks = tasks
         self._publish = publish
+        self._workers = weakref.WeakSet[Worker]()
         self.pins = self.worker("the GPIO worker")
         """For lines that must not wait behind a bus."""
         self._disk = self.worker("the disk")
 
     def worker(self, name: str) -> Worker:
-        return Worker(name, self.platform.clock, self.platform.inbox())
+        self._workers.add(worker := Worker(name, self.platform.clock, self.platform.inbox()))
+        return worker
+
+    def timer_due(self) -> bool:
+        """Whether some worker has a fade's step to write, or a light to end, at this moment."""
+        return min(worker.wakes_at for worker in self._workers) <= self.now()
 
     def on_disk(self, action: Callable[[], T]) -> Awaitable[T]:
         """Read or write files without blocking the loop."""

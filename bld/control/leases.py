@@ -6,8 +6,10 @@ import os
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 
 from bld.control.context import Context, together
+from bld.control.departure import Departure
 from bld.protocol import limits, results
 from bld.protocol.errors import Expired, Limit
 from bld.protocol.results import LeaseKind
@@ -25,10 +27,20 @@ class Lease:
     """Given the cause, ends what the lease allowed."""
     expires_at: float = 0
     timer: asyncio.TimerHandle | None = None
+    label: str | None = None
+    departure: Departure | None = None
 
     def result(self, *, secret: bool = True) -> results.Lease:
         lease = self.id if secret else ""
-        return results.Lease(lease, self.kind, self.device, self.lease_ms, self.expires_at)
+        return results.Lease(
+            lease,
+            self.kind,
+            self.device,
+            self.lease_ms,
+            self.expires_at,
+            number=self.number,
+            label=self.label,
+        )
 
 
 def check_length(lease_ms: float, max_ms: float) -> None:
@@ -67,6 +79,20 @@ class Leases:
             raise Expired("this lease has ended, or was never granted; take a new one")
         return self.live[lease_id]
 
+    def numbered(self, number: int) -> Lease:
+        for lease in self.live.values():
+            if lease.number == number:
+                return lease
+        raise Expired(f"no lease has the number {number}; `status` lists those that have not ended")
+
+    def tie(self, lease_id: str, departure: Departure) -> None:
+        """Have a lease end with a client's connection, if it has not ended already."""
+        if (lease := self.live.get(lease_id)) is not None:
+            if lease.departure is not None:
+                lease.departure.untie(lease)
+            lease.departure = departure
+            departure.tie(lease, partial(self._lapse, lease))
+
     def renew(self, lease_id: str, lease_ms: float | None) -> Lease:
         lease = self.find(lease_id)
         check_length(lease_ms or lease.lease_ms, lease.max_ms)
@@ -88,6 +114,8 @@ class Leases:
         self._counts[lease.kind] -= 1
         if lease.timer is not None:
             lease.timer.cancel()
+        if lease.departure is not None:
+            lease.departure.untie(lease)
         self._context.publish(
             "lease.ended", lease.device, cause, kind=lease.kind, number=lease.number
         )
@@ -98,8 +126,8 @@ class Leases:
             lease.timer.cancel()
         lease.lease_ms = lease_ms
         lease.expires_at = self._context.now() + lease_ms / 1000
-        lease.timer = self._context.loop.call_later(lease_ms / 1000, self._expire, lease)
+        lease.timer = self._context.loop.call_later(lease_ms / 1000, self._lapse, lease, "expired")
 
-    def _expire(self, lease: Lease) -> None:
-        if self.drop(lease, "expired"):
-            self._context.spawn(lease.undo, "expired")
+    def _lapse(self, lease: Lease, cause: str) -> None:
+        if self.drop(lease, cause):
+            self._context.spawn(lease.undo, cause)

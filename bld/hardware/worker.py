@@ -52,6 +52,8 @@ class Worker:
     def __init__(self, name: str, clock: Clock, inbox: Inbox) -> None:
         self.name = name
         self.loop = asyncio.get_running_loop()
+        self.wakes_at = math.inf
+        """When its next timer is due. It stays in the past until the worker has caught up."""
         self._clock = clock
         self._inbox = inbox
         self._unanswered: set[Job] = set()
@@ -161,11 +163,13 @@ class Worker:
                 wait = self._run_one(now())
                 if wait == 0:
                     continue
+                self.wakes_at = math.inf if wait is None else now() + wait
             try:
                 job = inbox.get(True, wait)
             except Empty:
                 continue
             if job is None:
+                self.wakes_at = math.inf
                 return
             self._enqueue(job)
 

@@ -19,6 +19,9 @@ SCREEN_START_TOLERANCE_MS = 10
 """The same for a screen flash."""
 IN_FLIGHT_PER_CLIENT = 512
 IN_FLIGHT = 4096
+IN_FLIGHT_BYTES_PER_CLIENT = 8 * 1024 * 1024
+"""Of requests that are not yet answered, and of the answers that their batches have so far."""
+IN_FLIGHT_BYTES = 16 * 1024 * 1024
 EVENTS_KEPT = 2048
 
 ALL = {name.lower(): value for name, value in dict(globals()).items() if name.isupper()}

@@ -33,6 +33,7 @@ METHODS: dict[str, Method] = {
     ),
     "lease.renew": Method(p.LeaseRenew, r.Lease, "Start a lease's time again"),
     "lease.release": Method(p.OnLease, r.Empty, "End a lease"),
+    "lease.revoke": Method(p.LeaseRevoke, r.Empty, "End anyone's lease, by its `number`"),
     "bias.on": Method(p.OnDevice, r.BiasState, "Both rails on; answers when they have settled"),
     "bias.off": Method(p.OnDevice, r.BiasState, "Both rails off; answers when discharged"),
     "bias.set": Method(p.BiasSet, r.BiasState, "Change the voltages, within the board's range"),

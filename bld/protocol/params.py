@@ -47,6 +47,8 @@ class BacklightHold(OnDevice, kw_only=True):
     priority: Annotated[int, Meta(ge=-(2**31), lt=2**31)] = 0
     fade_ms: Amount = 0
     lease_ms: Positive = 10_000
+    while_connected: bool = False
+    label: Name | None = None
 
 
 class OnLease(Params, kw_only=True):
@@ -55,6 +57,10 @@ class OnLease(Params, kw_only=True):
 
 class LeaseRenew(OnLease, kw_only=True):
     lease_ms: Positive | None = None
+
+
+class LeaseRevoke(Params, kw_only=True):
+    number: Count
 
 
 class BiasSet(OnDevice, kw_only=True):
@@ -73,6 +79,7 @@ class OnFlash(OnDevice, kw_only=True):
 class FlashTorch(OnFlash, kw_only=True):
     current_ma: Positive | None = None
     lease_ms: Positive | None = None
+    while_connected: bool = False
 
 
 class FlashPulse(OnFlash, kw_only=True):
@@ -86,15 +93,18 @@ class FlashFire(FlashPulse, kw_only=True):
 
 class FlashArm(FlashPulse, kw_only=True):
     lease_ms: Positive | None = None
+    while_connected: bool = False
 
 
 class FlashTxmask(OnFlash, kw_only=True):
     active: bool
     lease_ms: Positive = 1000
+    while_connected: bool = False
 
 
 class CameraOpen(OnDevice, kw_only=True):
     lease_ms: Positive = 10_000
+    while_connected: bool = False
 
 
 class CameraCapture(OnFlash, kw_only=True):

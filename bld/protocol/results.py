@@ -42,7 +42,14 @@ class BacklightState(Struct, omit_defaults=True):
     """For a group, each member's state; the other fields are then the first member's."""
 
 
-class Lease(Struct):
+class _LeaseNames(Struct, kw_only=True):
+    number: int | None = None
+    """What events and `lease.revoke` call it. It is no secret."""
+    label: str | None = None
+    """The holder's own words for it."""
+
+
+class Lease(_LeaseNames):
     lease: str
     kind: LeaseKind
     device: str

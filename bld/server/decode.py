@@ -33,6 +33,15 @@ def message(data: bytes | memoryview) -> Any:
         ) from None
 
 
+def calls(batch: bytes | memoryview) -> list[msgspec.Raw]:
+    """The calls of a batch that `message` has passed. Decoded, they may be 20 times as large."""
+    return msgspec.json.decode(bytes(batch), type=list[msgspec.Raw])
+
+
+def call(raw: msgspec.Raw) -> Any:
+    return _decode(raw)
+
+
 def identity(request: Any) -> Any:
     """The request's id, if it is one that can be sent back."""
     found = request.get("id") if type(request) is dict else None
@@ -61,10 +70,19 @@ def params(name: str, request: dict[str, Any]) -> Params:
     shape, given = METHODS[name].params, request.get("params")
     if given is not None and type(given) is not dict and given != []:
         raise Invalid("`params` is an object: parameters go by name")
+    if (beside := request.get("deadline")) is not None:
+        given = {**(given or {}), "deadline": _earlier(beside, (given or {}).get("deadline"))}
     try:
         return msgspec.convert(given or {}, shape)
     except (msgspec.ValidationError, OverflowError):
         return shape(**_one_by_one(name, shape, given or {}))
+
+
+def _earlier(beside: Any, within: Any) -> Any:
+    """Of two deadlines the earlier holds. One that is no number is passed on, to be refused."""
+    both = [beside] if within is None else [beside, within]
+    wrong = [each for each in both if type(each) not in (int, float)]
+    return wrong[0] if wrong else min(both)
 
 
 def _one_by_one(name: str, shape: type[Params], given: dict[str, Any]) -> dict[str, Any]:

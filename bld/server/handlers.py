@@ -27,7 +27,7 @@ from bld.sim import SimError, Simulator
 def dispatcher(
     controller: Controller, events: EventLog, reload: Callable[[], Awaitable[r.Reloaded]]
 ) -> Dispatcher:
-    rpc = Dispatcher(controller.context)
+    rpc = Dispatcher(controller.context, controller.leases)
     handlers = Handlers(controller, events, rpc, reload)
     rpc.handlers = {name: getattr(handlers, name.replace(".", "_")) for name in METHODS}
     return rpc
@@ -90,6 +90,7 @@ class Handlers:
 
     async def backlight_hold(self, request: p.BacklightHold, _: Caller) -> r.Lease:
         lease = await self._board.lighting.hold(*self._board.members(request.device), request)
+        lease.label = request.label
         return lease.result()
 
     def lease_renew(self, request: p.LeaseRenew, _: Caller) -> r.Lease:
@@ -97,6 +98,10 @@ class Handlers:
 
     async def lease_release(self, request: p.OnLease, _: Caller) -> r.Empty:
         await self._board.leases.end(self._board.leases.find(request.lease), "released")
+        return r.Empty()
+
+    async def lease_revoke(self, request: p.LeaseRevoke, _: Caller) -> r.Empty:
+        await self._board.leases.end(self._board.leases.numbered(request.number), "revoked")
         return r.Empty()
 
     async def bias_on(self, request: p.OnDevice, _: Caller) -> r.BiasState:

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 import anyio
 from msgspec import structs
 
+from bld.control.departure import ended_by_departure
 from bld.control.device.device import Device
 from bld.control.device.function import Function
 from bld.control.flash.battery import PowerBudget
@@ -175,7 +176,8 @@ class FlashControl(Function):
                 self._leases.find(holder.id)
         self._use = use = Use(mode, request.deadline)
         try:
-            yield use
+            with ended_by_departure(use.stop):
+                yield use
         finally:
             with anyio.CancelScope(shield=True):
                 await self._end_turn(use)

@@ -9,6 +9,7 @@ from msgspec import structs
 from bld.control.backlight.light import BacklightControl, Motion
 from bld.control.backlight.plan import Cover
 from bld.control.context import Context, together
+from bld.control.departure import ended_by_departure
 from bld.control.flash.access import FlashControl
 from bld.control.flash.battery import dim
 from bld.control.flash.emitter import Pulse, Use
@@ -62,7 +63,8 @@ class Camera:
             async with self._covered(
                 self._dimming(request.dim_to, screens) | dict.fromkeys(screens, FULL)
             ):
-                shot = await self._expose(name, screens, use, request.duration_ms)
+                with ended_by_departure(use.stop):
+                    shot = await self._expose(name, screens, use, request.duration_ms)
         finally:
             self._exposures.discard(use)
         self._context.publish("camera.captured", name, CAUSE, shot)
