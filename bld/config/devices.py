@@ -11,7 +11,17 @@ from bld.config.tables import Reader
 from bld.config.unknown import certain
 from bld.hardware.clock import SteppedClock
 from bld.hardware.interfaces import Backend
-from bld.plugin import Backlight, Bias, Driver, Flash, Plugin, Ports, Problem, Range
+from bld.plugin import (
+    Backlight,
+    Bias,
+    Driver,
+    Flash,
+    Plugin,
+    Ports,
+    Problem,
+    PwmBacklightSettings,
+    Range,
+)
 from bld.plugin.discovery import PluginError, installed, load_plugin, reason
 
 _SLACK = 1 + 1e-5
@@ -129,6 +139,13 @@ def _backlight_problems(backlight: Backlight) -> Iterator[Problem]:
             yield Problem(
                 "backlight.max_current_ma",
                 f"{limit:g} is {cause}; allowed: {lowest:.6g} to {scale.full_ma:.6g}",
+            )
+    for key in ("pwm_to_enable_ms", "enable_to_pwm_ms"):
+        ours = isinstance(backlight.settings, PwmBacklightSettings)
+        if ours and getattr(backlight.settings, key) and backlight.delays is None:
+            yield Problem(
+                f"backlight.{key}",
+                "needs dimming by a `pwm` channel, and an enable line; add them or remove this key",
             )
     by_chip = backlight.settings.ramp == "chip"
     if by_chip and backlight.ramp_time(scale.min_code, scale.max_code, 500) is None:

@@ -15,7 +15,9 @@ from bld.hardware.interfaces import (
     UartAddress,
 )
 from bld.hardware.ports import Ports
+from bld.plugin.delays import EnableDelays, PwmBacklightSettings
 from bld.plugin.driver import Backlight, Bias, Driver, Flash, Memory, Plugin, Rails, Reaction, Waits
+from bld.plugin.pwm import PwmBacklight, PwmDriver
 from bld.plugin.registers import Field, Registers, fields_of
 from bld.plugin.scale import Exponential, Linear, Scale
 from bld.plugin.settings import (
@@ -38,6 +40,7 @@ __all__ = [
     "Clock",
     "DeviceSettings",
     "Driver",
+    "EnableDelays",
     "Exponential",
     "Field",
     "Flash",
@@ -55,6 +58,9 @@ __all__ = [
     "Problem",
     "Pwm",
     "PwmAddress",
+    "PwmBacklight",
+    "PwmBacklightSettings",
+    "PwmDriver",
     "Rails",
     "Range",
     "Reaction",

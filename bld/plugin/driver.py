@@ -6,6 +6,7 @@ milliseconds it must wait; the bus serves others meanwhile. Constructors touch n
 A failure is a `HardwareError`; the daemon then takes the device offline and, later, starts it anew.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 
 from bld.hardware.interfaces import Line
 from bld.hardware.ports import Ports
+from bld.plugin.delays import EnableDelays
 from bld.plugin.registers import Field, Registers
 from bld.plugin.scale import Scale
 from bld.plugin.settings import BacklightSettings, BiasSettings, DeviceSettings, FlashSettings
@@ -48,6 +50,8 @@ class Reaction(Enum):
 class Backlight(ABC):
     lag_ms: float = 0
     """How long the light takes from full to dark when the chip goes as fast as it can."""
+    delays: EnableDelays | None = None
+    """Set where the board's delays between PWM and enable are kept; elsewhere they are refused."""
 
     def __init__(self, settings: BacklightSettings, scale: Scale) -> None:
         self.settings = settings
@@ -62,6 +66,10 @@ class Backlight(ABC):
         own setting, and anything else came from `ramp_time`. To be called again later, with
         whatever code is wanted then, return the milliseconds until that call.
         """
+
+    def pending_until(self) -> float:
+        """The clock's time until which a delay holds the last `set` back. Requests wait for it."""
+        return -math.inf if self.delays is None else self.delays.until
 
     def configure(self, code: int) -> None:
         """Write every setting; `set(code, 0)` follows at once.
@@ -206,6 +214,8 @@ class Driver:
     """The fields that the board file fixes, for comparing a live chip with it."""
     flags: Mapping[str, Reaction] = MappingProxyType({})
     """Every name that `poll` can return."""
+    refresh: Callable[[], None] | None = None
+    """Called at each poll, to send again what a brown-out would lose and nothing can read back."""
 
     def power_up(self) -> Waits:
         """Make the chip ready to be configured, and check its ID. The register cache is empty.

@@ -25,6 +25,8 @@ USER = "user"
 """The key of the user's own ramp, beside those of the layers."""
 PANEL_OFF = Cover("panel_off", 0)
 RESTORE_FADE_MS = 300
+PENDING_SLACK_S = 0.001
+"""In this time the worker's timer finishes what the driver had put off."""
 
 
 class Motion(NamedTuple):
@@ -146,6 +148,8 @@ class BacklightControl(Function):
         smooth = smooth and not self._context.budgeted
         if device.powered or self.active:
             await device.use(partial(self._stepper.show, None if smooth else 0))
+            while device.ready and (left := self.chip.pending_until() - self._context.now()) > 0:
+                await self._context.pause(left + PENDING_SLACK_S)
             if not self._stepper.code:
                 device.review()
 
@@ -198,6 +202,9 @@ class BacklightControl(Function):
 
     async def prepare_power_down(self) -> None:
         if self._stepper.code:
+            await self.device.call(self._stepper.darken, urgent=True)
+        if self._stepper.call_again_at < math.inf:
+            await self._context.pause(self._stepper.call_again_at - self._context.now())
             await self.device.call(self._stepper.darken, urgent=True)
 
     def _adopt(self, fraction: float) -> None:

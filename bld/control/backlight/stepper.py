@@ -27,7 +27,7 @@ class Stepper:
         self._device = device
         self._now = device.context.now
         self._chip_fade: ChipFade | None = None
-        self._call_again_at = math.inf
+        self.call_again_at = math.inf
         self._step = partial(device.unattended, self.show)
 
     def configure(self) -> None:
@@ -53,15 +53,15 @@ class Stepper:
             )
             self._chip_fade = None
             changed = code != self.code
-            if changed or interrupted or now >= self._call_again_at:
+            if changed or interrupted or now >= self.call_again_at:
                 self._write(code, 0 if moving else ramp_ms, check=True)
             due = self._next_step(plan, moving, now, changed) if moving else math.inf
-        if self._call_again_at < due:
-            due = self._call_again_at
+        if self.call_again_at < due:
+            due = self.call_again_at
         self._device.worker.timer(self, None if due == math.inf else due, self._step)
 
     def _leave_to_chip(self, fade: ChipFade, now: float) -> None:
-        if fade is not self._chip_fade or now >= self._call_again_at:
+        if fade is not self._chip_fade or now >= self.call_again_at:
             if not self.code:
                 self._write(self.levels.min_code, 0, check=True)
             self._write(fade.code, fade.milliseconds)
@@ -80,7 +80,7 @@ class Stepper:
                 min(max(self.dimmed_at, now) + fall * lag_s, now + lag_s) if code else now
             )
         self.code = code
-        self._call_again_at = math.inf if again_ms is None else self._now() + again_ms / 1000
+        self.call_again_at = math.inf if again_ms is None else self._now() + again_ms / 1000
 
     def _next_step(self, plan: Plan, moving: list[Ramp], now: float, changed: bool) -> float:
         ramp = moving[0] if len(moving) == 1 else min(moving, key=lambda each: each.end)
