@@ -3,9 +3,13 @@
 import argparse
 import os
 import sys
+import time
 
 from bld import paths
 from bld.errors import BldError
+
+_BOOT_S = 120
+"""systemd waits 90 s for a disk."""
 
 
 def _board_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +49,13 @@ def run_command(args: argparse.Namespace) -> int:
         logs.last_words(f"bld: {error}")
         # The unit restarts after anything but this, which no second try would mend.
         under_systemd = isinstance(error, BoardError) and "NOTIFY_SOCKET" in os.environ
-        return os.EX_CONFIG if under_systemd else 1
+        return os.EX_CONFIG if under_systemd and not _may_appear(_board(args)) else 1
     return 0
+
+
+def _may_appear(board: str) -> bool:
+    """The unit starts before most disks are mounted, and the board file may be on one."""
+    return not os.path.exists(board) and time.clock_gettime(time.CLOCK_BOOTTIME) < _BOOT_S
 
 
 safe_off_arguments = _board_arguments
