@@ -9,7 +9,7 @@ import importlib
 import io
 import os
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bld import __version__
 from bld.errors import BldError
@@ -37,7 +37,9 @@ COMMANDS = {
     "trace": ("trace", "Decode a trace, or draw it"),
     "safe-off": ("daemon", "Turn every flash and torch off, without a daemon"),
     "install-service": ("service", "Install the systemd service"),
+    "uninstall-service": ("service", "Stop and remove the service that install-service made"),
     "keygen": ("keygen", "Make a key pair for TCP"),
+    "completion": ("completion", "Print the script with which a shell completes bld's commands"),
 }
 EXAMPLES = {
     "get": "-d tablet",
@@ -51,6 +53,7 @@ EXAMPLES = {
     "mtp": "compare board.toml",
     "trace": "trace.jsonl --svg trace.svg",
     "keygen": "laptop",
+    "completion": "bash > ~/.local/share/bash-completion/completions/bld",
 }
 """Arguments to show after a wrong command line."""
 
@@ -73,30 +76,49 @@ def _help(prog: str) -> argparse.HelpFormatter:
     return argparse.HelpFormatter(prog, width=98)
 
 
-def _overview() -> argparse.ArgumentParser:
+def _command(name: str, part: str) -> Any:
+    module = importlib.import_module(f"bld.cli.{COMMANDS[name][0]}")
+    return getattr(module, f"{name.replace('-', '_')}_{part}")
+
+
+def _fill(parser: _Parser, name: str) -> _Parser:
+    parser.description = COMMANDS[name][1]
+    parser.example = EXAMPLES.get(name, "")
+    _command(name, "arguments")(parser)
+    return parser
+
+
+def command_parser(name: str) -> _Parser:
+    return _fill(_Parser(f"bld {name}", formatter_class=_help), name)
+
+
+def overview(*, whole: bool = False) -> argparse.ArgumentParser:
+    """The parser of `bld` itself. `whole` adds each command's arguments, and so imports all."""
     parser = argparse.ArgumentParser(
         prog="bld", description="Backlights, LCD bias rails and camera flash."
     )
     parser.add_argument("--version", action="version", version=f"bld {__version__}")
-    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=_Parser)
     for name, (_, summary) in COMMANDS.items():
-        commands.add_parser(name, help=summary)
+        command = commands.add_parser(name, help=summary)
+        if whole:
+            _fill(command, name)
     return parser
 
 
 def _no_command(words: list[str]) -> NoReturn:
     from difflib import get_close_matches
 
-    overview = _overview()
+    parser = overview()
     if not words or words[0] == "help":
-        overview.parse_args(["--help"])
+        parser.parse_args(["--help"])
     if words[0] in ("-h", "--help", "--version"):
-        overview.parse_args(words[:1])
+        parser.parse_args(words[:1])
     if words[0].startswith("-"):
-        overview.error("the command comes first, as in `bld set -d tablet 50%`")
+        parser.error("the command comes first, as in `bld set -d tablet 50%`")
     close = get_close_matches(words[0], COMMANDS, 1, 0.7)
     advice = f"did you mean {close[0]}?" if close else f"choose from {', '.join(COMMANDS)}"
-    overview.error(f"there is no command {words[0]!r}; {advice}")
+    parser.error(f"there is no command {words[0]!r}; {advice}")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -105,14 +127,9 @@ def main(argv: list[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     if not words or words[0] not in COMMANDS:
         _no_command(words)
-    family, summary = COMMANDS[words[0]]
-    module = importlib.import_module(f"bld.cli.{family}")
-    name = words[0].replace("-", "_")
-    parser = _Parser(f"bld {words[0]}", description=summary, formatter_class=_help)
-    parser.example = EXAMPLES.get(words[0], "")
-    getattr(module, f"{name}_arguments")(parser)
+    parser = command_parser(words[0])
     try:
-        return int(getattr(module, f"{name}_command")(parser.read(words[1:])))
+        return int(_command(words[0], "command")(parser.read(words[1:])))
     except BldError as error:
         print(f"bld: {error}", file=sys.stderr)
         return 1

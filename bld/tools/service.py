@@ -1,4 +1,4 @@
-"""Installs the files of `systemd/` for the Python that is running."""
+"""Installs the files of `systemd/` for the Python that is running, and removes them again."""
 
 import os
 import shlex
@@ -16,15 +16,18 @@ import bld
 from bld.errors import BldError
 from bld.paths import DEFAULT_BOARD, shipped
 
+UNITS = sorted(path.name for path in Path(shipped("systemd")).glob("*.service"))
 FILES = {
-    "bld.service": "etc/systemd/system/bld.service",
-    "bld-sleep.service": "etc/systemd/system/bld-sleep.service",
+    **{unit: f"etc/systemd/system/{unit}" for unit in UNITS},
     "bld.sysusers": "etc/sysusers.d/bld.conf",
     "45-bld.rules": "etc/udev/rules.d/45-bld.rules",
 }
 SLEEP_LINK = "etc/systemd/system/sleep.target.wants/bld-sleep.service"
 SHIPPED_COMMAND = "/opt/bld/bin/bld"
-# What ProtectHome= and PrivateTmp= hide.
+SHIPPED_MOUNT = "RequiresMountsFor=/opt/bld\n"
+PACKAGED = sys.prefix == "/usr/lib/bld"
+"""Whether this is the Debian package, which has the files under `/lib`."""
+# What the sandbox hides.
 HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 SUBSYSTEMS = ("i2c-dev", "gpio", "pwm", "backlight", "leds")
 
@@ -65,15 +68,16 @@ def obstacle(root: str) -> str | None:
 def write(root: str, python: str) -> Iterator[str]:
     """Write the files under `root`, saying what was done."""
     command = _command(python)
+    mount = f'RequiresMountsFor="{os.path.normpath(python).replace("%", "%%")}"\n'
     path = Path(root)
     try:
         for source, target in FILES.items():
             text = Path(shipped("systemd", source)).read_text().replace(SHIPPED_COMMAND, command)
             path = Path(root, target)
-            if path.is_symlink() and os.readlink(path) == os.devnull:
+            if _masked(path):
                 yield f"left {path} masked"
                 continue
-            _replace(path, text)
+            _replace(path, text.replace(SHIPPED_MOUNT, mount))
             yield f"wrote {path}"
         path = Path(root, SLEEP_LINK)
         _make_folder(path.parent)
@@ -86,9 +90,33 @@ def write(root: str, python: str) -> Iterator[str]:
         raise BldError(f"cannot write {path}: {error.strerror}") from error
 
 
+def installed(root: str) -> list[Path]:
+    """What `write` and `systemctl enable` left under `root`."""
+    links = (link for link in Path(root).glob("etc/systemd/system/*/*") if link.name in UNITS)
+    paths = (*links, *(Path(root, target) for target in FILES.values()))
+    return [path for path in paths if os.path.lexists(path) and not _masked(path)]
+
+
+def remove(root: str) -> Iterator[str]:
+    """Delete the files under `root`, saying what was done."""
+    for path in installed(root):
+        try:
+            path.unlink()
+        except OSError as error:
+            raise BldError(f"cannot remove {path}: {error.strerror}") from error
+        yield f"removed {path}"
+
+
+def stop() -> Iterator[str]:
+    """Stop the units while they still have their `bld safe-off`."""
+    units = [path.name for path in installed("/") if path.parent == Path("/etc/systemd/system")]
+    if units and os.path.isdir("/run/systemd/system"):
+        yield _run("systemctl", "stop", *units)
+
+
 def activate() -> Iterator[str]:
     """Make the running system use the files, saying what was done."""
-    yield _run("systemd-sysusers", "/" + FILES["bld.sysusers"])
+    yield _run("systemd-sysusers", "bld.conf")
     if os.path.exists("/run/udev/control"):
         yield _run("udevadm", "control", "--reload")
         matches = (f"--subsystem-match={name}" for name in SUBSYSTEMS)
@@ -99,6 +127,18 @@ def activate() -> Iterator[str]:
         yield _run("systemctl", "daemon-reload")
     else:
         yield "systemd is not running: the service is there from the next boot"
+
+
+def forget() -> Iterator[str]:
+    """Tell the running system that the files are gone."""
+    if os.path.exists("/run/udev/control"):
+        yield _run("udevadm", "control", "--reload")
+    if os.path.isdir("/run/systemd/system"):
+        yield _run("systemctl", "daemon-reload")
+
+
+def _masked(path: Path) -> bool:
+    return path.is_symlink() and os.readlink(path) == os.devnull
 
 
 def _command(python: str) -> str:
@@ -143,5 +183,5 @@ def _run(*command: str) -> str:
             f"cannot run {command[0]}: {error.strerror}; install systemd and udev, or use --root"
         ) from error
     if done.returncode:
-        raise BldError(f"the files are written, but `{line}` failed: {done.stderr.strip()}")
+        raise BldError(f"`{line}` failed: {done.stderr.strip()}")
     return f"ran {line}"

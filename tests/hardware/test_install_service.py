@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from bld.cli import main
+from bld.paths import shipped
 from bld.tools import service
 
 UNITS = "etc/systemd/system"
@@ -25,17 +26,34 @@ def files(root):
 def test_it_names_every_file_and_writes_no_board(tmp_path, capsys):
     assert install(tmp_path) == 0
     said = capsys.readouterr().out
-    assert [path.name for path in files(tmp_path)] == [
-        "bld-sleep.service",
-        "bld.service",
-        "bld-sleep.service",
-        "bld.conf",
-        "45-bld.rules",
-    ]
+    units = [name for name in os.listdir(shipped("systemd")) if name.endswith(".service")]
+    assert {str(path.relative_to(tmp_path)) for path in files(tmp_path)} == {
+        *(f"{UNITS}/{name}" for name in units),
+        f"{UNITS}/sleep.target.wants/bld-sleep.service",
+        "etc/sysusers.d/bld.conf",
+        "etc/udev/rules.d/45-bld.rules",
+    }
     assert all(str(path) in said for path in files(tmp_path))
     assert "bld init" in said
     unit = (tmp_path / UNITS / "bld.service").read_text()
     assert f'ExecStart="{sys.executable}" -I -m bld run /etc/bld/bld.toml\n' in unit
+    assert f'RequiresMountsFor="{sys.executable}"\n' in unit
+
+
+def test_uninstalling_leaves_only_what_is_the_users(tmp_path, capsys):
+    install(tmp_path)
+    ours = [tmp_path / "etc/bld/bld.toml", tmp_path / UNITS / "bld.service.d/override.conf"]
+    enabled = tmp_path / UNITS / "multi-user.target.wants/bld.service"
+    for path in (*ours, enabled):
+        path.parent.mkdir(exist_ok=True)
+    for path in ours:
+        path.write_text("# mine")
+    enabled.symlink_to("/etc/systemd/system/bld.service")
+    for _ in range(2):
+        assert main(["uninstall-service", "--root", str(tmp_path)]) == 0
+        assert sorted(path for path in tmp_path.rglob("*") if not path.is_dir()) == ours
+    assert capsys.readouterr().out.endswith("has left nothing here\n")
+    assert main(["uninstall-service", "--root", str(tmp_path / "typo")]) == 1
 
 
 def test_a_second_install_keeps_the_board_the_overrides_and_a_mask(tmp_path):
