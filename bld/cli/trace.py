@@ -6,6 +6,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
 
 from bld.config import load_board
@@ -14,7 +15,6 @@ from bld.tools.trace.listing import Listing
 from bld.tools.trace.reader import Entry, TraceError, read_trace
 from bld.tools.trace.replay import replay
 from bld.tools.trace.svg import draw_svg
-from bld.tools.trace.vcd import write_vcd
 from bld.tools.trace.waves import Waves
 
 
@@ -41,6 +41,8 @@ def trace_arguments(parser: argparse.ArgumentParser) -> None:
 def trace_command(args: argparse.Namespace) -> int:
     if args.end is not None and args.end <= args.start:
         raise TraceError("--to must be later than --from")
+    if args.vcd and find_spec("vcd") is None:
+        raise TraceError("--vcd needs the library pyvcd; `pip install pyvcd`, or use --svg")
     board = load_board(args.board) if args.board else None
     try:
         _refuse_overwriting(args)
@@ -96,5 +98,7 @@ def _draw(entries: Iterable[Entry], args: argparse.Namespace) -> None:
         if args.svg:
             Path(args.svg).write_text(draw_svg(waves), encoding="utf-8")
         if args.vcd:
+            from bld.tools.trace.vcd import write_vcd
+
             with open(args.vcd, "w", encoding="ascii") as file:
                 write_vcd(waves, file)
