@@ -42,12 +42,13 @@ class Daemon:
         self.process = None
         self.context = zmq.Context()
 
-    def start(self, text=None, *arguments):
+    def start(self, text=None, *arguments, simulate=True):
         if text is not None:
             self.board.write_text(text)
         board = [str(self.board)] if self.board.exists() else []
         with self.log.open("a") as log:
-            command = [sys.executable, "-m", "bld", "run", "--simulate", *board, *arguments]
+            mode = ["--simulate"] if simulate else []
+            command = [sys.executable, "-m", "bld", "run", *mode, *board, *arguments]
             self.process = subprocess.Popen(command, env=self.env, stderr=log)
         with self.socket(zmq.REQ) as socket:
             socket.send_json({"jsonrpc": "2.0", "id": 0, "method": "ping"})

@@ -7,6 +7,7 @@ import sys
 from bld.config import Board, BoardError, DeviceConfig, load_board
 from bld.config.conflicts import label
 from bld.config.devices import Chips
+from bld.config.machine import check_on_machine
 from bld.config.wiring import addresses
 from bld.paths import DEFAULT_BOARD
 from bld.plugin.discovery import PluginError
@@ -42,9 +43,16 @@ def check_command(args: argparse.Namespace) -> int:
     board = checked_board(args.board)
     if board is None:
         return 1
+    try:
+        notes = check_on_machine(board)
+    except BoardError as error:
+        print(error, file=sys.stderr)
+        return 1
     width = max(map(len, board.devices))
     for name, device in board.devices.items():
         print(f"{name:{width}}  {printable(_summary(device))}")
+    for note in notes:
+        print(f"note: {note}")
     if args.plan:
         from bld.tools.plan import plan
 

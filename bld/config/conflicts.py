@@ -1,5 +1,6 @@
 """The check that each address, line, PWM channel, UART and kernel device has one owner."""
 
+import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 
@@ -13,14 +14,16 @@ def label(address: Address | SysfsAddress) -> str:
     """What an address names, for people."""
     match address:
         case I2cAddress(bus, number):
-            return f"address 0x{number:02X} on /dev/i2c-{bus}"
+            adapter = f'"{bus}"' if isinstance(bus, str) else f"/dev/i2c-{bus}"
+            return f"address 0x{number:02X} on {adapter}"
         case LineAddress(line, chip):
             return f"line {shown(line)}" + (f" of {chip}" if chip else "")
         case PwmAddress(chip, channel):
-            return f"channel {channel} of pwmchip{chip}"
+            controller = f'"{chip}"' if isinstance(chip, str) else f"pwmchip{chip}"
+            return f"channel {channel} of {controller}"
         case UartAddress(path):
             return path
-    return f"/sys/class/{address.kind}/{address.name}"
+    return os.path.join("/sys/class", address.kind, address.name)
 
 
 def check_conflicts(

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from bld.config.model import DeviceConfig
-from bld.config.report import BoardError, Path, Report, alternatives, closest, shown
+from bld.config.report import BoardError, Path, Report, alternatives, closest, dotted, shown
 from bld.config.scalars import between, folded, other_unit
 from bld.config.shapes import check_supported
 from bld.config.tables import Reader
 from bld.config.unknown import certain
+from bld.config.wiring import addresses
 from bld.hardware.clock import SteppedClock
 from bld.hardware.interfaces import Backend
 from bld.plugin import (
@@ -19,6 +20,7 @@ from bld.plugin import (
     Plugin,
     Ports,
     Problem,
+    PwmAddress,
     PwmBacklightSettings,
     Range,
 )
@@ -117,6 +119,14 @@ def idle_driver(plugin: Plugin, settings: object) -> Driver:
 def _driver_problems(plugin: Plugin, settings: Any) -> Iterator[Problem]:
     driver = idle_driver(plugin, settings)
     list(settings.sysfs_folders())
+    for at, address in addresses(settings):
+        if isinstance(address, PwmAddress) and address.active_low and driver.enable is None:
+            yield Problem(
+                f"{dotted(at)}.active_low",
+                "without an enable line, the light is at full whenever the kernel stops the"
+                " channel: before bld starts, and in system sleep; wire `pins.enable`",
+                warning=True,
+            )
     if driver.backlight is not None:
         yield from _backlight_problems(driver.backlight)
     if driver.bias is not None:

@@ -3,10 +3,11 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any
 
 from bld.config.report import Path, shown
-from bld.config.scalars import Refused
+from bld.config.scalars import Refused, read_scalar
 from bld.plugin import (
     I2cAddress,
     LineAddress,
@@ -23,7 +24,11 @@ FIRST_ADDRESS, LAST_ADDRESS = 0x08, 0x77
 
 
 class I2cTable(Settings):
-    bus: Annotated[int, INDEX, 'The N of /dev/i2c-N, or that path: `"/dev/i2c-1"`']
+    bus: Annotated[
+        int | str,
+        INDEX,
+        "The N of /dev/i2c-N, or that path; or the adapter's name or path in sysfs, or a pattern",
+    ]
     address: Annotated[int | None, "The 7-bit address, 0x08 to 0x77; by default the chip's"] = None
 
     def problems(self) -> Iterator[Problem]:
@@ -45,9 +50,14 @@ class LineTable(Settings):
 
 
 class PwmTable(Settings):
-    chip: Annotated[int, INDEX, "The N of /sys/class/pwm/pwmchipN, or that name"]
+    chip: Annotated[
+        int | str,
+        INDEX,
+        "The N of pwmchipN, or that name; or the controller's name or path in sysfs, or a pattern",
+    ]
     channel: Annotated[int, INDEX, "The channel on that chip"]
     frequency_hz: Annotated[float, Range(1, 10_000_000), "The PWM frequency"]
+    active_low: Annotated[bool, "An inverter sits between the channel and the chip"] = False
 
 
 TABLES: dict[Any, type[Settings]] = {
@@ -93,6 +103,9 @@ def as_table(raw: object, kind: Any) -> dict[str, Any]:
     key, pattern = NUMBERED_NODES[kind]
     if isinstance(node := table.get(key), str) and (match := re.fullmatch(pattern, node.strip())):
         table[key] = int(match[1])
+    elif isinstance(node, str) and re.fullmatch(r"[-+]?[0-9.,]+|0[xX][0-9a-fA-F]+", node.strip()):
+        with suppress(Refused):
+            table[key] = read_scalar(node, int, None, key)
     if isinstance(text := table.get("address"), str) and re.fullmatch("[0-9a-fA-F]{1,3}", text):
         raise Refused(f"the address {shown(text)} may be decimal or hexadecimal; write it as 0x..")
     return table

@@ -4,7 +4,7 @@ Every method blocks, so it runs on a worker. A port opens on first use and tries
 next use if that failed: making one touches no hardware.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 from bld.errors import BldError
 
@@ -12,13 +12,19 @@ from bld.errors import BldError
 class HardwareError(BldError):
     """A hardware operation failed."""
 
+    def __init__(self, *args: object, errno: int | None = None) -> None:
+        super().__init__(*args)
+        self.errno = errno
+        """The kernel's reason for refusing a sysfs attribute."""
+
 
 class PortUnavailable(HardwareError):
     """A device node cannot be opened: missing, forbidden or in use. Retrying at once is futile."""
 
 
 class I2cAddress(NamedTuple):
-    bus: int
+    bus: int | str
+    """The adapter's number, or a name, path or pattern in sysfs."""
     address: int
 
 
@@ -29,10 +35,40 @@ class LineAddress(NamedTuple):
     active_low: bool = False
 
 
-class PwmAddress(NamedTuple):
-    chip: int
+class _PwmChannel(NamedTuple):
+    chip: int | str
+    """The controller's number, or a name, path or pattern in sysfs."""
     channel: int
     frequency_hz: float
+
+
+class PwmAddress(_PwmChannel):
+    """It unpacks into three: `active_low` is an attribute, and no item of the tuple."""
+
+    active_low = False
+    """An inverter sits before the chip. The port sees to it: a driver's duty is the chip's."""
+
+    def __new__(
+        cls, chip: int | str, channel: int, frequency_hz: float, active_low: bool = False
+    ) -> Self:
+        address = super().__new__(cls, chip, channel, frequency_hz)
+        address.active_low = active_low
+        return address
+
+    def __eq__(self, other: object) -> bool:
+        same = self.active_low == getattr(other, "active_low", False)
+        return same and super().__eq__(other) is True
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = _PwmChannel.__hash__
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | ({"active_low": True} if self.active_low else {})
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
 
     @property
     def period_ns(self) -> int:
@@ -44,7 +80,7 @@ class UartAddress(NamedTuple):
 
 
 class SysfsAddress(NamedTuple):
-    """The folder `/sys/class/<kind>/<name>`."""
+    """The folder `/sys/class/<kind>/<name>`. The name may also be a path or a pattern."""
 
     kind: str
     name: str
@@ -97,13 +133,17 @@ class Sysfs(Protocol):
     def read(self, attribute: str) -> str | None:
         """The attribute's text, stripped, or None if the device has no such attribute."""
 
-    def write(self, attribute: str, value: int | str) -> None: ...
+    def write(self, attribute: str, value: int | str) -> None:
+        """An LED also takes 0 for "v4l2_led_mode", which puts it out through its sub-device."""
 
 
 class Backend(Protocol):
     """A source of ports, each for a named device or panel: Linux, or the simulator."""
 
     def i2c(self, owner: str, address: I2cAddress) -> I2c: ...
+
+    def adapter(self, bus: int | str) -> int | str:
+        """An I2C adapter's number, or its name as given while that fits no single one."""
 
     def line(self, owner: str, pin: str, address: LineAddress) -> Line: ...
 

@@ -51,6 +51,7 @@ class Ports:
         self._backend = backend
         self._trace = trace
         self._counters = Counters()
+        self._guessing = self._guessed = False
         self._claimed: dict[tuple[object, ...], object] = {}
 
     def i2c(self, address: I2cAddress) -> I2c:
@@ -61,7 +62,7 @@ class Ports:
         return _Line(self, pin, self._claim(self._backend.line, pin, address))
 
     def pwm(self, address: PwmAddress) -> Pwm:
-        return _Pwm(self, address.period_ns, self._claim(self._backend.pwm, address))
+        return _Pwm(self, address, self._claim(self._backend.pwm, address))
 
     def uart(self, address: UartAddress) -> Uart:
         return _Uart(self, self._claim(self._backend.uart, address))
@@ -98,6 +99,19 @@ class Ports:
 def counters(ports: Ports) -> Counters:
     """What has passed through these ports. Not a method, as it is no part of the plugin API."""
     return ports._counters
+
+
+def found_light(ports: Ports, found: Callable[[], float]) -> float | None:
+    """What a backlight's `found` says, or None if it may be lit by a PWM that cannot be read.
+
+    Many controllers cannot tell what the bootloader left running: their period reads 0.
+    """
+    ports._guessing, ports._guessed = True, False
+    try:
+        light = found()
+    finally:
+        ports._guessing = False
+    return None if light and ports._guessed else light
 
 
 class _I2c:
@@ -163,19 +177,31 @@ class _Line:
 
 
 class _Pwm:
-    def __init__(self, ports: Ports, period_ns: int, raw: Pwm) -> None:
+    """A driver deals in what reaches the chip; the cache and the trace, in the channel's own."""
+
+    def __init__(self, ports: Ports, address: PwmAddress, raw: Pwm) -> None:
         self._ports = ports
-        self._period_ns = period_ns
+        self._period_ns = address.period_ns
+        self._inverted = address.active_low
         self._raw = raw
         self._state: PwmState | None = None
 
     def get(self) -> PwmState:
-        self._state = self._raw.get()
-        return self._state
+        period_ns, duty_ns, enabled = self._state = self._raw.get()
+        if not period_ns and self._ports._guessing:
+            self._ports._guessed = True
+            return PwmState(self._period_ns, self._period_ns // 2, True)
+        if not self._inverted:
+            return self._state
+        period_ns = period_ns or self._period_ns
+        return PwmState(period_ns, period_ns - duty_ns * enabled, True)
 
     def set(self, duty_ns: int, *, enabled: bool = True) -> None:
         if not 0 <= duty_ns <= self._period_ns:
             raise ValueError(f"a duty of {duty_ns} ns does not fit {self._period_ns} ns")
+        if self._inverted:
+            # Behind an inverter, a stopped channel is full brightness.
+            duty_ns, enabled = self._period_ns - duty_ns * enabled, True
         state = PwmState(self._period_ns, duty_ns, enabled)
         if state != self._state:
             self._state = None

@@ -14,6 +14,10 @@ MEMORY_BYTES = 1024
 class NoAnswer(BldError):
     """The twin does not acknowledge a transfer, or refuses a sysfs write."""
 
+    def __init__(self, *args: object, errno: int | None = None) -> None:
+        super().__init__(*args)
+        self.errno = errno
+
 
 @dataclass(frozen=True)
 class Wiring:

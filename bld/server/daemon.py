@@ -12,6 +12,7 @@ import anyio
 
 from bld import __version__, paths
 from bld.config import Board, DaemonSettings, load_board
+from bld.config.machine import check_on_machine
 from bld.control.board import lifecycle
 from bld.control.board.controller import DAEMON, Controller
 from bld.control.board.reload import reload
@@ -60,11 +61,18 @@ class Options:
 
 
 def run(options: Options) -> None:
-    board = load_board(options.board)
+    board = _load(options, starting=True)
     folder = paths.daemon_runtime_dir(simulated=options.simulate)
     with runtime.RuntimeFolder(folder):
         loop = {"use_uvloop": find_spec("uvloop") is not None}
         anyio.run(Daemon(options, board, folder).run, backend_options=loop)
+
+
+def _load(options: Options, *, starting: bool = False) -> Board:
+    board = load_board(options.board)
+    if not options.simulate:
+        check_on_machine(board, starting=starting)
+    return board
 
 
 class Daemon:
@@ -146,7 +154,7 @@ class Daemon:
         async with self._reloading:
             try:
                 context.require_running()
-                board = await context.on_disk(lambda: load_board(self._options.board))
+                board = await context.on_disk(lambda: _load(self._options))
                 self._require_twins(board)
             except BldError as error:
                 for line in str(error).splitlines():

@@ -16,7 +16,8 @@ class _Port:
         self._owner = owner
 
     def _refused(self, error: NoAnswer) -> HardwareError:
-        return HardwareError(f"{self._owner}: {str(error) or 'the chip does not answer'}")
+        reason = str(error) or "the chip does not answer"
+        return HardwareError(f"{self._owner}: {reason}", errno=error.errno)
 
     @contextmanager
     def _transfer(self, *, writing: bool) -> Iterator[Seat]:
@@ -100,13 +101,30 @@ class SimPwm(_Port):
     def get(self) -> PwmState:
         with self._transfer(writing=False) as seat:
             period_ns, duty_ns, enabled = seat.cell("pwm channel")
-            return PwmState(period_ns, duty_ns, bool(enabled))
+            return PwmState(period_ns or self._period_ns, duty_ns, bool(enabled))
 
     def set(self, duty_ns: int, *, enabled: bool = True) -> None:
         with self._transfer(writing=True) as seat:
             cell = seat.cell("pwm channel")
             cell[0], cell[1], cell[2] = self._period_ns, duty_ns, enabled
-            _twin(seat).pwm(seat.now(), self._period_ns, duty_ns if enabled else 0)
+            twin, high_ns = _twin(seat), duty_ns if enabled else 0
+            if _inverted_hz(twin):
+                high_ns = self._period_ns - high_ns
+            twin.pwm(seat.now(), self._period_ns, high_ns)
+
+
+def rest_pwm(seat: Seat) -> None:
+    """Behind an inverter, a channel that was never started holds the chip's input high."""
+    twin = _twin(seat)
+    if (hertz := _inverted_hz(twin)) and not seat.cell("pwm channel")[2]:
+        before = len(twin.violations)
+        twin.pwm(seat.now(), round(1e9 / hertz), round(1e9 / hertz))
+        del twin.violations[before:]  # No driver has done anything yet.
+
+
+def _inverted_hz(twin: Twin) -> float | None:
+    tables = (table for table in twin.wiring.table.values() if isinstance(table, dict))
+    return next((t["frequency_hz"] for t in tables if "channel" in t and t.get("active_low")), None)
 
 
 class SimUart(_Port):

@@ -21,7 +21,7 @@ from bld.hardware.interfaces import (
 from bld.plugin import DeviceSettings, Plugin, Twin, Wiring
 from bld.sim.bus import bit_time_s
 from bld.sim.errors import SimError
-from bld.sim.ports import SimI2c, SimLine, SimPwm, SimSysfs, SimUart
+from bld.sim.ports import SimI2c, SimLine, SimPwm, SimSysfs, SimUart, rest_pwm
 from bld.sim.seat import Seat
 from bld.sim.storage import FolderStorage, Storage
 
@@ -51,10 +51,12 @@ class Simulator:
             with seat.lock:
                 if table != seat.twin.wiring.table:
                     seat.mount(plugin.twin(Wiring(table, seat.twin.wiring.memory)))
+                    rest_pwm(seat)
             return
         seat = Seat(name, settings.chip, self._clock, self._storage)
         seat.bit_time_s = self._bit_time_s
         seat.mount(plugin.twin(Wiring(table, self._storage.memory(f"{name}.{settings.chip}"))))
+        rest_pwm(seat)
         self.remove(name)
         self._seats[name] = seat
 
@@ -89,6 +91,9 @@ class Simulator:
 
     def i2c(self, owner: str, address: I2cAddress) -> I2c:
         return SimI2c(self._seat, owner)
+
+    def adapter(self, bus: int | str) -> int | str:
+        return bus
 
     def line(self, owner: str, pin: str, address: LineAddress) -> Line:
         return SimLine(self._seat, owner, pin)

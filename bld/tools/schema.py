@@ -112,8 +112,6 @@ def _address(kind: Any) -> Schema:
     if kind is I2cAddress:
         seven_bits = Range(wiring.FIRST_ADDRESS, wiring.LAST_ADDRESS)
         table["properties"]["address"] |= _value(int, seven_bits)
-    key, pattern = wiring.NUMBERED_NODES[kind]
-    table["properties"][key] |= {"type": ["integer", "string"], "pattern": f"^{pattern}$"}
     return table
 
 

@@ -98,14 +98,17 @@ def _moved(address: Address | SysfsAddress, by: int) -> tuple[Address | SysfsAdd
     """A neighbour of an address, and the text by which it differs."""
     suffix = f"_{by + 1}" if by else ""
     match address:
-        case I2cAddress(bus):
+        case I2cAddress(int(bus)):
             return address._replace(bus=bus + by), f"bus = {bus + by}"
+        case I2cAddress(str(bus)):
+            return address._replace(bus=bus + suffix), f'"{bus}{suffix}"'
         case PwmAddress(_, channel):
             return address._replace(channel=channel + by), f"channel = {channel + by}"
         case LineAddress(line):
             return address._replace(line=f"{line}{suffix}"), f'"{line}{suffix}"'
         case UartAddress(path):
             return UartAddress(path + suffix), f'"{path}{suffix}"'
+    assert isinstance(address, SysfsAddress)
     return address._replace(name=address.name + suffix), f'"{address.name}{suffix}"'
 
 

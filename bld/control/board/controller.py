@@ -50,7 +50,7 @@ class Controller:
         self.started_at = context.now()
         backend = context.platform.backend
         self.simulator = backend if isinstance(backend, Simulator) else None
-        self._buses: dict[int, Worker] = {}
+        self._buses: dict[int | str, Worker] = {}
 
     def find(self, table: Mapping[str, T], name: str | None, what: str) -> T:
         """The one that a request names, or the only one there is."""
@@ -128,6 +128,7 @@ class Controller:
             self.simulator.add(name, config.plugin, config.settings)
         ports = Ports(name, platform.backend, platform.clock, platform.trace)
         device = self.devices[name] = Device(name, config, self.context, self._worker(name), ports)
+        device.on_answer = partial(self._join_bus, device)
         if device.driver.flash is not None:
             self.flashes[name] = FlashControl(device, self.leases, self.power)
         if device.driver.bias is not None:
@@ -144,9 +145,20 @@ class Controller:
         i2c = next((value for value in values if isinstance(value, I2cAddress)), None)
         if i2c is None:
             return self.context.worker(f"the port of {name}")
-        if i2c.bus not in self._buses:
-            self._buses[i2c.bus] = self.context.worker(f"/dev/i2c-{i2c.bus}")
-        return self._buses[i2c.bus]
+        bus = i2c.bus
+        if isinstance(bus, str):
+            bus = self.context.platform.backend.adapter(bus)
+        if bus not in self._buses:
+            self._buses[bus] = self.context.worker(
+                bus if isinstance(bus, str) else f"/dev/i2c-{bus}"
+            )
+        return self._buses[bus]
+
+    def _join_bus(self, device: Device) -> None:
+        """An adapter that appeared late has a number now, and perhaps a worker already."""
+        waiting = (worker for bus, worker in self._buses.items() if isinstance(bus, str))
+        if device.worker in waiting and self.board.devices.get(device.name) == device.config:
+            device.worker = self._worker(device.name)
 
     async def release(self, device: Device) -> None:
         """Forget a device that is down, and let go of its ports."""

@@ -54,6 +54,8 @@ class Device:
         """Wakes the supervisor."""
         self.on_change: Callable[[], None] = lambda: None
         """Called when the device goes offline or comes back, and when its faults change."""
+        self.on_answer: Callable[[], None] = lambda: None
+        """Called in each start, once the chip has answered and before it is configured."""
         self.online = True
         self.powered = False
         self.ready = False
@@ -161,6 +163,7 @@ class Device:
         await self.context.pause(self._down_until - self.context.now())
         await self.run(self._power_up)
         await self.call(self.faults.read)
+        self.on_answer()
         for function in self.functions:
             await function.start()
         self.ready = self._opened = True

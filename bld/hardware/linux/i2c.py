@@ -3,6 +3,7 @@
 import errno
 import os
 import threading
+from collections.abc import Callable
 
 from smbus2 import SMBus
 
@@ -108,15 +109,31 @@ class Bus:
 
 
 class LinuxI2c:
-    def __init__(self, bus: Bus, address: int) -> None:
-        self._bus = bus
+    def __init__(self, locate: Callable[[], Bus], address: int) -> None:
+        """`locate` is asked again after a failure: an adapter may return under another number."""
+        self._locate = locate
         self._address = address
+        self._bus: Bus | None = None
+        self._sure = False
 
     def read(self, register: int, count: int = 1) -> bytes:
-        return self._bus.read(self, self._address, register, count)
+        data = self._adapter().read(self, self._address, register, count)
+        self._sure = True
+        return data
 
     def write(self, register: int, data: bytes, *, once: bool = False) -> None:
-        self._bus.write(self, self._address, register, data)
+        self._adapter().write(self, self._address, register, data)
+        self._sure = True
 
     def close(self) -> None:
-        self._bus.leave(self)
+        self._sure = False
+        if self._bus is not None:
+            self._bus.leave(self)
+
+    def _adapter(self) -> Bus:
+        if not self._sure or self._bus is None:
+            if (bus := self._locate()) is not self._bus:
+                self.close()
+            self._bus = bus
+        self._sure = False
+        return self._bus

@@ -3,6 +3,7 @@
 import errno
 import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from bld.hardware.interfaces import HardwareError, PortUnavailable, PwmAddress, PwmState
@@ -11,6 +12,11 @@ from bld.hardware.linux.sysfs import LinuxSysfs
 
 UDEV_WAIT_S = 1.0
 UDEV_POLL_S = 0.01
+LEAST_PHASE_NS = 10
+"""One clock of pwm-dwc, which refuses a duty of 0 or of the whole period."""
+ONE_PERIOD = (
+    "some controllers have one period for all their channels: give those the same `frequency_hz`"
+)
 
 
 @dataclass
@@ -24,14 +30,16 @@ class _Channel:
 
 
 class LinuxPwm:
-    def __init__(self, sys: str, address: PwmAddress) -> None:
-        self._class = f"{sys}/class/pwm"
-        self._chip = f"{self._class}/pwmchip{address.chip}"
+    def __init__(self, locate: Callable[[], str], address: PwmAddress) -> None:
+        """`locate` gives the controller's folder."""
+        self._locate = locate
         self._number = address.channel
-        self._folder = f"{self._chip}/pwm{address.channel}"
         self._period = address.period_ns
-        self._files = LinuxSysfs(self._folder)
+        self._folder = ""
+        self._files = LinuxSysfs(lambda: self._folder)
         self._known: _Channel | None = None
+        self._only_inversed = False
+        self._margin = 0
 
     def get(self) -> PwmState:
         self._known = None
@@ -42,20 +50,39 @@ class LinuxPwm:
 
     def set(self, duty_ns: int, *, enabled: bool = True) -> None:
         now, self._known = self._known or self._read(), None
-        # Many controllers change polarity only while disabled, which would blink a lit panel.
-        mirrored = now.inversed and now.enabled and enabled
-        if now.inversed and not mirrored:
-            self._enable(now, False)
-        self._time(now, self._period - duty_ns if mirrored else duty_ns)
-        if now.inversed and not mirrored:
-            self._files.write("polarity", "normal")
-            now.inversed = False
-        self._enable(now, enabled)
+        try:
+            self._apply(now, duty_ns, enabled)
+        except HardwareError as error:
+            if error.errno == errno.EBUSY:
+                raise HardwareError(f"{error}; {ONE_PERIOD}") from error
+            at_an_end = min(duty_ns, self._period - duty_ns) < LEAST_PHASE_NS
+            if error.errno != errno.ERANGE or self._margin or not at_an_end:
+                raise
+            self._margin = LEAST_PHASE_NS
+            self._apply(now, duty_ns, enabled)
         self._known = now
 
     def close(self) -> None:
         self._known = None
         self._files.close()
+
+    def _apply(self, now: _Channel, high_ns: int, enabled: bool) -> None:
+        # Many controllers change polarity only while disabled, which would blink a lit panel.
+        if now.inversed and not self._only_inversed and not (now.enabled and enabled):
+            self._enable(now, False)
+            self._time(now, high_ns)
+            try:
+                self._files.write("polarity", "normal")
+                now.inversed = False
+            except HardwareError as error:
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.EIO):
+                    raise
+                self._only_inversed = True
+        if now.inversed and not enabled:
+            high_ns, enabled = 0, True  # Stopped, an inversed channel would rest high.
+        high_ns = min(max(high_ns, self._margin), self._period - self._margin)
+        self._time(now, self._period - high_ns if now.inversed else high_ns)
+        self._enable(now, enabled)
 
     def _time(self, now: _Channel, duty: int) -> None:
         """The kernel refuses a duty above the period, and anything while the period is 0.
@@ -73,10 +100,12 @@ class LinuxPwm:
     def _write_period(self, now: _Channel) -> None:
         try:
             self._files.write("period", self._period)
-        except PortUnavailable:
-            raise
         except HardwareError as error:
-            raise HardwareError(f"{error}; choose a `frequency_hz` that it can make") from error
+            if isinstance(error, PortUnavailable) or error.errno == errno.EBUSY:
+                raise
+            raise HardwareError(
+                f"{error}; choose a `frequency_hz` that it can make; {ONE_PERIOD}"
+            ) from error
         now.period = self._period
 
     def _enable(self, now: _Channel, enabled: bool) -> None:
@@ -85,8 +114,12 @@ class LinuxPwm:
             now.enabled = enabled
 
     def _read(self) -> _Channel:
-        if not os.path.isdir(self._folder):
-            self._export()
+        chip = self._locate()
+        if (folder := f"{chip}/pwm{self._number}") != self._folder or not os.path.isdir(folder):
+            self._files.close()
+            self._folder = folder
+        if not os.path.isdir(folder):
+            self._export(chip)
             self._await_udev()
         period, duty, enabled = map(self._read_number, ("period", "duty_cycle", "enable"))
         return _Channel(period, duty, bool(enabled), self._files.read("polarity") == "inversed")
@@ -97,31 +130,30 @@ class LinuxPwm:
             raise HardwareError(f"{self._folder}/{attribute} holds {text!r}, not a number")
         return int(text)
 
-    def _export(self) -> None:
-        self._files.close()
-        if not os.path.isdir(self._chip):
+    def _export(self, chip: str) -> None:
+        if not os.path.isdir(chip):
             raise PortUnavailable(
-                f"{self._chip} does not exist; check `pwm.chip`"
-                f" ({present(self._class, 'pwmchip*')}), or enable it in the device tree"
+                f"{chip} does not exist; check `pwm.chip`"
+                f" ({present(os.path.dirname(chip), 'pwmchip*')}), or enable it in the device tree"
             )
-        count = LinuxSysfs(self._chip)
+        count = LinuxSysfs(lambda: chip)
         try:
             channels = count.read("npwm") or ""
         finally:
             count.close()
         if channels.isdecimal() and self._number >= int(channels):
             raise PortUnavailable(
-                f"{self._chip} has no channel {self._number};"
+                f"{chip} has no channel {self._number};"
                 f" `pwm.channel` runs from 0 to {int(channels) - 1}"
             )
         try:
-            with open(f"{self._chip}/export", "wb", buffering=0) as export:
+            with open(f"{chip}/export", "wb", buffering=0) as export:
                 export.write(b"%d\n" % self._number)
         except OSError as error:
             if error.errno != errno.EBUSY:
-                raise unavailable(f"{self._chip}/export", error) from error
+                raise unavailable(f"{chip}/export", error) from error
             raise PortUnavailable(
-                f"a kernel driver owns channel {self._number} of {self._chip};"
+                f"a kernel driver owns channel {self._number} of {chip};"
                 " free it in the device tree (/sys/kernel/debug/pwm names the owner)"
             ) from error
 

@@ -3,6 +3,7 @@
 import errno
 import os
 import threading
+from collections.abc import Callable
 
 from bld.hardware.interfaces import HardwareError, PortUnavailable
 from bld.hardware.linux.nodes import present, unavailable
@@ -11,8 +12,10 @@ PAGE = 4096
 
 
 class LinuxSysfs:
-    def __init__(self, folder: str) -> None:
-        self._folder = folder
+    def __init__(self, locate: Callable[[], str]) -> None:
+        """`locate` gives the folder, and is asked whenever no file is open."""
+        self._locate = locate
+        self._folder = ""
         self._files: dict[tuple[str, int], int] = {}
         self._lengths: dict[str, int] = {}
         self._lock = threading.Lock()
@@ -36,7 +39,9 @@ class LinuxSysfs:
         with self._lock:
             file = self._open(attribute, os.O_WRONLY)
             if file is None:
-                raise PortUnavailable(f"{self._folder} has no attribute {attribute}")
+                raise PortUnavailable(
+                    f"{self._folder} has no attribute {attribute}", errno=errno.ENOENT
+                )
             try:
                 os.pwrite(file, text, 0)
                 # sysfs ignores a file's length, but a plain folder that stands in for it does not.
@@ -53,12 +58,15 @@ class LinuxSysfs:
 
     def _open(self, attribute: str, mode: int) -> int | None:
         if (attribute, mode) not in self._files:
+            if not self._files:
+                self._folder = self._locate()
             path = f"{self._folder}/{attribute}"
             try:
                 self._files[attribute, mode] = os.open(path, mode)
             except FileNotFoundError as error:
                 if os.path.isdir(self._folder):
                     return None
+                self._close()
                 raise PortUnavailable(
                     f"{self._folder} does not exist; check the name"
                     f" ({present(os.path.dirname(self._folder), '*')}), or load its kernel driver"
@@ -74,7 +82,17 @@ class LinuxSysfs:
 
     def _failed(self, what: str, error: OSError) -> HardwareError:
         self._close()  # A device that was unbound and bound again has new files.
-        hint = "; something else, such as a V4L2 flash device, is using it"
-        return HardwareError(
-            f"{what}: {error.strerror}{hint if error.errno == errno.EBUSY else ''}"
-        )
+        return HardwareError(f"{what}: {error.strerror}", errno=error.errno)
+
+
+class LinuxLed(LinuxSysfs):
+    def __init__(self, locate: Callable[[], str], dev: str, sys: str) -> None:
+        super().__init__(locate)
+        self._roots = dev, sys
+
+    def write(self, attribute: str, value: int | str) -> None:
+        if attribute != "v4l2_led_mode":
+            return super().write(attribute, value)
+        from bld.hardware.linux.v4l2 import put_out
+
+        return put_out(*self._roots, self._locate())

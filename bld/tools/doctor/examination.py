@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from bld.config import Board, DeviceConfig
 from bld.config.conflicts import label
+from bld.config.machine import Named
 from bld.config.report import dotted
 from bld.config.wiring import Address, addresses
 from bld.hardware.clock import Clock
@@ -60,6 +61,9 @@ def _look(
     machine: Machine, address: Address | SysfsAddress, user: str, *, daemon_runs: bool
 ) -> Iterator[Finding]:
     try:
+        if isinstance(address, Named):
+            yield from machine.stable_name(address)
+            address = machine.resolve(address, user)
         match address:
             case I2cAddress():
                 yield from machine.bus(address)

@@ -1,6 +1,7 @@
 """The machine's nodes and folders, examined without claiming, exporting or writing anything."""
 
 import errno
+import json
 import os
 import pwd
 import re
@@ -12,6 +13,8 @@ from typing import Literal, NamedTuple
 
 import gpiod
 
+from bld.config.conflicts import label
+from bld.config.machine import Named, resolved
 from bld.hardware.interfaces import (
     HardwareError,
     I2cAddress,
@@ -21,9 +24,12 @@ from bld.hardware.interfaces import (
     UartAddress,
 )
 from bld.hardware.linux.gpio import locate
+from bld.hardware.linux.names import I2C, PWM, Names
 from bld.hardware.linux.nodes import present, unavailable
+from bld.paths import sys_root
 
 SERVICE_USER = "bld"
+NUMBERED_LIGHT = r"^(acpi_video|amdgpu_bl|radeon_bl|backlight|input|\d+-)\d"
 PWM_FILES = ("period", "duty_cycle", "enable")
 LIGHT_FILES = ("brightness", "bl_power", "flash_brightness", "flash_strobe", "flash_timeout")
 
@@ -38,10 +44,30 @@ class Finding(NamedTuple):
 class Machine:
     """Each examination yields findings, or raises `HardwareError` where it can go no further."""
 
-    def __init__(self, dev: str = "/dev", sys: str = "/sys") -> None:
+    def __init__(self, dev: str = "/dev", sys: str | None = None) -> None:
         self._dev = dev
-        self._sys = sys
+        self._sys = sys or sys_root()
         self._users: dict[str, str] = {}
+
+    def resolve(self, address: Named, user: str) -> Named:
+        address = resolved(address, self._sys)
+        self._take(label(address), user)
+        return address
+
+    def stable_name(self, address: Named) -> Iterator[Finding]:
+        """For an address as the board file spells it."""
+        match address:
+            case I2cAddress(int(number)):
+                key, kind, name = "bus", I2C, f"i2c-{number}"
+            case PwmAddress(int(number)):
+                key, kind, name = "chip", PWM, f"pwmchip{number}"
+            case SysfsAddress(kind, name) if re.search(NUMBERED_LIGHT, name):
+                key = "name"
+            case _:
+                return
+        if word := Names(self._sys, kind).stable(name):
+            spelt = json.dumps(word, ensure_ascii=False)
+            yield Finding("note", f"the number in {name} can change; write {key} = {spelt}")
 
     def bus(self, address: I2cAddress) -> Iterator[Finding]:
         node = f"{self._dev}/i2c-{address.bus}"
