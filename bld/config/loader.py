@@ -5,6 +5,8 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from bld.config.auto import AutoSettings
+from bld.config.auto_relations import check_auto
 from bld.config.conflicts import check_conflicts
 from bld.config.devices import Chips, read_device
 from bld.config.model import Board, DaemonSettings, PanelSettings, PowerSettings
@@ -19,7 +21,7 @@ VERSION = 1
 MAX_ENTRIES = 256
 NAME = "[A-Za-z0-9_-]{1,64}"
 RESERVED_NAME = "daemon"
-SECTIONS = ("version", "devices", "groups", "panels", "power", "daemon")
+SECTIONS = ("version", "devices", "groups", "panels", "power", "daemon", "auto")
 
 
 def load_board(path: str) -> Board:
@@ -59,6 +61,7 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
     panels = _read_entries(top, "panels", PanelSettings, report)
     power = reader.read(top["power"], PowerSettings, ("power",)) if "power" in top else None
     daemon = reader.read(top.get("daemon", {}), DaemonSettings, ("daemon",))
+    auto = reader.read(top.get("auto", {}), AutoSettings, ("auto",))
 
     readable = {name: device for name, device in devices.items() if device is not None}
     check_conflicts(readable, panels, report)
@@ -70,12 +73,14 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
             relations.check_panel(name, panel)
         if isinstance(power, PowerSettings):
             relations.check_power(power)
+        check_auto(auto, devices, groups, report)
     if report.error_count:
         raise report.failure()
     if daemon.tcp and daemon.tcp.key_file:
         key_file = os.path.join(os.path.dirname(path), daemon.tcp.key_file)
         daemon = replace(daemon, tcp=replace(daemon.tcp, key_file=key_file))
-    return Board(path, text, readable, groups, panels, power, daemon, report.lines(warnings=True))
+    warnings = report.lines(warnings=True)
+    return Board(path, text, readable, groups, panels, power, daemon, warnings, auto)
 
 
 def _entries(top: dict[str, Any], section: str, report: Report) -> dict[str, Any]:

@@ -1,9 +1,10 @@
 """A checked board file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
+from bld.config.auto import AutoSettings
 from bld.plugin import DeviceSettings, LineAddress, Plugin, Problem, Range, Settings
 
 Z85 = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#"
@@ -147,3 +148,4 @@ class Board:
     power: PowerSettings | None
     daemon: DaemonSettings
     warnings: tuple[str, ...]
+    auto: AutoSettings = field(default_factory=AutoSettings)

@@ -14,6 +14,7 @@ import msgspec.inspect as mi
 
 from bld import config, plugin
 from bld.config import wiring
+from bld.config.auto import AutoSettings
 from bld.config.report import shown
 from bld.config.scalars import values_of
 from bld.config.shapes import given, is_table, list_of
@@ -90,6 +91,10 @@ def _keys_page() -> Iterator[str]:
     yield "## Panels, power and the daemon"
     for header, table in _BOARD_TABLES.items():
         yield from _tables(header, table)
+    yield "## Rules"
+    yield "For [`bld auto`](auto.md). Each table may be given several times."
+    for key in keys(AutoSettings):
+        yield from _tables(f"[auto.{key.name}]", key.type.__args__[0])
     points = installed()
     for name in sorted({p.name for p in points if p.dist and p.dist.name == DISTRIBUTION}):
         chip = load_plugin(name, points)
