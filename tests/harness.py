@@ -21,6 +21,7 @@ from bld.config import parse_board
 from bld.control.board import lifecycle
 from bld.control.board.reload import reload
 from bld.control.context import Platform
+from bld.control.wanted.store import Files
 from bld.hardware.trace import Trace
 from bld.protocol.errors import BY_KIND, RequestError
 from bld.protocol.methods import METHODS
@@ -53,7 +54,8 @@ class Bench:
     """On leaving, it fails if the daemon logged a bug or, unless told not to, a twin a violation.
 
     `sim` exists before the start, so that a test can prepare the twins or pass them to a second
-    bench as a restart. `trace`, `events` and `logs` are lists of dicts.
+    bench as a restart, with the same `runtime` folder. `state` is the path of levels.json.
+    `trace`, `events` and `logs` are lists of dicts.
     """
 
     def __init__(self, text=BUNDLED, *, sim=None, state=None, runtime=None, violations=False):
@@ -63,7 +65,8 @@ class Bench:
         for name, config in self.board.devices.items():
             self.sim.add(name, config.plugin, config.settings)
         self.trace, self.events, self.logs = [], [], []
-        self._files = state and str(state), runtime and str(runtime)
+        kept = [str(runtime / name) for name in ("wanted.note", "covered.json")] if runtime else []
+        self._files = Files(state and str(state), *kept)
         self._allow_violations = violations
         self._stack = contextlib.AsyncExitStack()
 
@@ -72,7 +75,7 @@ class Bench:
         log = EventLog(self.clock.now)
         log.listeners.append(lambda topic, body: self.events.append(json.loads(body)))
         platform = Platform(self.sim, self.clock, Trace(self), self.clock.inbox)
-        running = lifecycle.running(self.board, platform, log.publish, *self._files)
+        running = lifecycle.running(self.board, platform, log.publish, self._files)
         self.controller = await self._stack.enter_async_context(running)
         self._rpc = dispatcher(
             self.controller, log, lambda: reload(self.controller, self.board, [])

@@ -12,6 +12,7 @@ import structlog
 from anyio.abc import TaskGroup
 from msgspec import Struct, structs
 
+from bld.control.wanted.store import Files, Wanted
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import Backend
 from bld.hardware.trace import Trace
@@ -55,12 +56,17 @@ class Signal:
 
 
 class Context:
-    def __init__(self, platform: Platform, tasks: TaskGroup, publish: Publish) -> None:
+    def __init__(
+        self, platform: Platform, tasks: TaskGroup, publish: Publish, files: Files
+    ) -> None:
         self.platform = platform
         self.now = platform.clock.now
         self.loop = asyncio.get_running_loop()
-        self.suspended = False
         self.stopping = False
+        self.powering_down = False
+        """A stop takes everything down, as a suspend does."""
+        self.on_suspend: Callable[[], None] = lambda: None
+        """Called when the daemon is suspended or resumed, before the hardware follows."""
         self.budgeted = False
         self._tasks = tasks
         self._publish = publish
@@ -68,6 +74,16 @@ class Context:
         self.pins = self.worker("the GPIO worker")
         """For lines that must not wait behind a bus."""
         self._disk = self.worker("the disk")
+        self.wanted = Wanted(files, self.on_disk)
+
+    @property
+    def suspended(self) -> bool:
+        return self.wanted.state.suspended or self.powering_down
+
+    def set_suspended(self, suspended: bool) -> None:
+        self.wanted.state.suspended = suspended
+        self.wanted.keep()
+        self.on_suspend()
 
     def worker(self, name: str) -> Worker:
         self._workers.add(worker := Worker(name, self.platform.clock, self.platform.inbox()))
@@ -84,6 +100,7 @@ class Context:
     def close(self) -> None:
         self.pins.close()
         self._disk.close()
+        self.wanted.close()
 
     def publish(
         self, event: str, device: str, cause: str, state: Struct | None = None, **fields: Any

@@ -122,9 +122,12 @@ class Bias(ABC):
     def switch(self, rails: Rails) -> Waits:
         """Switch the rails, and wait until they have settled or discharged."""
 
-    def sleep(self, sleeping: bool) -> None:
-        """Enter or leave the mode for a sleeping panel, if the chip has one."""
-        return
+    def sleep(self, sleeping: bool) -> Waits | None:
+        """Enter or leave the mode for a sleeping panel, if the chip has one.
+
+        It is also called at each start, so it waits only if the mode really changed.
+        """
+        return None
 
     def boost_v(self, positive_v: float, negative_v: float) -> float | None:
         """The voltage of the converter that feeds such rails, if there is one."""

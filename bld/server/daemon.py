@@ -6,6 +6,7 @@ import os
 import signal
 from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 
 import anyio
@@ -17,6 +18,7 @@ from bld.control.board import lifecycle
 from bld.control.board.controller import DAEMON, Controller
 from bld.control.board.reload import reload
 from bld.control.context import Platform, log
+from bld.control.wanted.store import Files
 from bld.errors import BldError
 from bld.files import replace_file
 from bld.hardware.clock import Clock
@@ -95,8 +97,8 @@ class Daemon:
             platform = Platform(self._backend(clock), clock, trace)
             self._log_warnings(self._board.warnings)
             self._keep_copy(self._board)
-            files = self._level_files()
-            async with lifecycle.running(self._board, platform, events.publish, *files) as board:
+            files = self._files()
+            async with lifecycle.running(self._board, platform, events.publish, files) as board:
                 self._controller = board
                 _require_some_hardware(board)
                 rpc = dispatcher(board, events, self._reload)
@@ -188,13 +190,17 @@ class Daemon:
         except OSError as error:
             log.warning("cannot keep a copy of the board file", file=path, error=str(error))
 
-    def _level_files(self) -> tuple[str | None, str]:
+    def _files(self) -> Files:
         simulated = self._options.simulate
-        note = os.path.join(self._folder, runtime.file_name("covered.json", simulated=simulated))
-        if simulated and not os.environ.get("BLD_STATE_DIR"):
-            return None, note
-        name = runtime.file_name("levels.json", simulated=simulated)
-        return os.path.join(paths.state_dir(), name), note
+        name = partial(runtime.file_name, simulated=simulated)
+        saves = not simulated or bool(os.environ.get("BLD_STATE_DIR"))
+        if not (saves or self._options.twins):
+            return Files()  # New twins and no saved levels: each such run is a boot.
+        return Files(
+            os.path.join(paths.state_dir(), name("levels.json")) if saves else None,
+            runtime.note(self._folder, simulated=simulated),
+            os.path.join(self._folder, name("covered.json")),
+        )
 
     @contextlib.contextmanager
     def _trace(self) -> Iterator[Trace | None]:

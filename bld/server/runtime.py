@@ -18,6 +18,11 @@ def running_board(folder: str, *, simulated: bool) -> str:
     return os.path.join(folder, file_name("running.toml", simulated=simulated))
 
 
+def note(folder: str, *, simulated: bool) -> str:
+    """The file that keeps the wanted state."""
+    return os.path.join(folder, file_name("wanted.note", simulated=simulated))
+
+
 class RuntimeFolder:
     """Held while the hardware is ours. A second bind to an ipc path would silently succeed."""
 

@@ -1,4 +1,4 @@
-"""One backlight: its wanted state, its fades and their events."""
+"""One backlight: its plan, its fades and their events."""
 
 import asyncio
 import math
@@ -14,7 +14,6 @@ from bld.control.backlight.plan import EASINGS, GATES, ChipFade, Cover, Layer, P
 from bld.control.backlight.stepper import Stepper
 from bld.control.device.device import Device
 from bld.control.device.function import Function
-from bld.control.wanted.saved import SavedLevels
 from bld.plugin import Backlight, Driver
 from bld.protocol.errors import RequestError
 from bld.protocol.results import BacklightState
@@ -23,6 +22,7 @@ FadeOutcome = Literal["completed", "superseded", "stopped", "failed"]
 
 USER = "user"
 """The key of the user's own ramp, beside those of the layers."""
+BLANKED = Cover("blanked", 0)
 PANEL_OFF = Cover("panel_off", 0)
 RESTORE_FADE_MS = 300
 PENDING_SLACK_S = 0.001
@@ -55,19 +55,19 @@ class BacklightControl(Function):
     `show` then waits until the chip has it.
     """
 
-    def __init__(self, device: Device, saved: SavedLevels) -> None:
+    def __init__(self, device: Device) -> None:
         assert device.driver.backlight is not None
         self.device = device
         self.name = device.name
         self._context = device.context
-        self._saved = saved
+        self._wanted = device.context.wanted
+        self.record = self._wanted.light(self.name)
         self._stepper = Stepper(device, device.driver.backlight, Plan(steady(0)))
         self._fades: dict[Hashable, Fade] = {}
         self._adopted = False
-        self._asked = False
         self.requests = 0
-        self.fallback: Plan | None = None
-        """While requests are on their way to the chip: the plan to go back to if they fail."""
+        """Those that have changed the plan, and are on their way to the chip."""
+        self.follow_record("start")
 
     @property
     def plan(self) -> Plan:
@@ -118,7 +118,6 @@ class BacklightControl(Function):
         )
 
     def set_level(self, level: float, motion: Motion) -> Fade | None:
-        self._asked = True
         plan = self.plan
         return self._change(USER, plan.user, level, motion, lambda ramp: Plan(ramp, plan.layers))
 
@@ -137,9 +136,33 @@ class BacklightControl(Function):
         layer = self.plan.layer(key)
         return None if layer is None else self._weigh(key, layer.cover, 0, motion)
 
-    def remember(self) -> None:
-        """The user's level is settled: have it saved."""
-        self._saved.note_level(self.name, self.plan.user.target)
+    def blank(self, blanked: bool, motion: Motion) -> Fade | None:
+        if blanked:
+            return self.cover(BLANKED.reason, BLANKED, motion)
+        return self.uncover(BLANKED.reason, motion)
+
+    def want_level(self, ramp: Ramp) -> None:
+        """The end of this ramp is the user's level from now on, and at the next boot."""
+        record = self.record
+        record.level, record.until, record.asked = ramp.target, max(ramp.end, 0), True
+        self._wanted.saved.note(self.name, ramp.target)
+
+    def settle_given_level(self, *, keep: bool) -> None:
+        """Keep or take back the level that a panel's step gave."""
+        if keep and not self.requests:
+            self.record.level = self.plan.user.target
+        elif not self.requests:
+            self.follow_record("failed")
+
+    def follow_record(self, cause: str) -> bool:
+        """Make the plan say what is wanted. Returns whether it said something else."""
+        plan, motion = self.plan, Motion(cause, self._context.now())
+        level, blank = self._wanted_level(0), plan.layer(BLANKED.reason)
+        if level != plan.user.target:
+            self.set_level(level, motion)
+        if self.record.blanked != bool(blank and blank.weight.target):
+            self.blank(self.record.blanked, motion)
+        return plan is not self.plan
 
     async def show(self, *, smooth: bool = False) -> None:
         """Return when the chip shows the plan. `smooth` allows the chip's own smoothing."""
@@ -212,13 +235,28 @@ class BacklightControl(Function):
         self._adopted = True
         found = self.levels.level_of_fraction(fraction)
         plan = self.plan.without(PANEL_OFF.reason) if found else self.plan
-        if self._asked:
+        if self.requests:
             self._replan(plan)
             return
-        wanted = self._saved.level_at_start(self.name, self.chip.settings, found)
-        self._replan(Plan(steady(found or wanted), plan.layers))
-        if found and wanted != found:
-            self.set_level(wanted, Motion("restored", self._context.now(), RESTORE_FADE_MS))
+        wanted, now = self._wanted_level(found), self._context.now()
+        self.record.level = wanted
+        self._wanted.keep()
+        self._replan(Plan(steady(wanted), plan.layers))
+        same = self.levels.code(found) == self.levels.code(wanted)
+        if found and not same and not plan.layers:
+            self._replan(Plan(steady(found)))
+            left_ms = (self.record.until - now) * 1000
+            self.set_level(wanted, Motion("restored", now, max(left_ms, RESTORE_FADE_MS)))
+
+    def _wanted_level(self, found: float) -> float:
+        """What was asked for; or else what was saved, found lit, or set in the board file."""
+        record, settings = self.record, self.chip.settings
+        if record.level is not None and (record.level or record.asked):
+            return record.level
+        saved = self._wanted.saved.levels.get(self.name)
+        if found and record.level is None and (saved is None or self._wanted.restarted):
+            return found
+        return settings.start_level if saved is None else max(saved, settings.restore_floor)
 
     def _weigh(self, key: Hashable, cover: Cover, weight: float, motion: Motion) -> Fade | None:
         plan = self.plan
@@ -288,8 +326,6 @@ class BacklightControl(Function):
 
     def _replan(self, plan: Plan) -> None:
         self._stepper.plan = plan
-        if self._adopted:
-            self._saved.note_covered(self.name, plan.user.target if plan.layers else None)
 
     def _arrive(self, key: Hashable) -> None:
         plan = self.plan

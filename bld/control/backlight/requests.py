@@ -1,11 +1,12 @@
 """The `backlight.*` requests, each on one backlight or on a group's members together."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 from msgspec import structs
 
-from bld.control.backlight.light import BacklightControl, Fade, Motion
-from bld.control.backlight.plan import Cover, Plan
+from bld.control.backlight.light import BLANKED, BacklightControl, Fade, Motion
+from bld.control.backlight.plan import Cover
 from bld.control.context import Context, together
 from bld.control.leases import Lease, Leases
 from bld.protocol import limits
@@ -13,10 +14,9 @@ from bld.protocol import params as p
 from bld.protocol.errors import Invalid, Limit
 from bld.protocol.results import BacklightState
 
-BLANKED = Cover("blanked", 0)
-
 Members = Sequence[BacklightControl]
 Change = Callable[[BacklightControl, Motion], Fade | None]
+POWER = "backlight.power"
 
 
 class Lighting:
@@ -25,6 +25,9 @@ class Lighting:
     def __init__(self, context: Context, leases: Leases) -> None:
         self._context = context
         self._leases = leases
+        self._tickets = itertools.count()
+        self._newest: dict[tuple[str, bool], int] = {}
+        """For each backlight's level and blank: the latest request that has succeeded."""
 
     def get(self, name: str, members: Members) -> BacklightState:
         _require_online(members)
@@ -51,19 +54,21 @@ class Lighting:
         return await self._request(name, members, "backlight.step", request, change)
 
     async def stop(self, name: str, members: Members) -> BacklightState:
-        _require_online(members)
+        _require_in_service(members)
         for member in members:
             member.stop("backlight.stop")
-            member.fallback = member.plan
-            member.remember()
+            if member.plan.user.target != member.record.level:
+                member.want_level(member.plan.user)
+            self._newest[member.name, False] = next(self._tickets)
+        self._context.wanted.keep()
         await together(member.show() for member in members)
         return self.get(name, members)
 
     async def power(self, name: str, members: Members, request: p.BacklightPower) -> BacklightState:
         def change(member: BacklightControl, motion: Motion) -> Fade | None:
-            return _blank(member, not request.on, motion)
+            return member.blank(not request.on, motion)
 
-        return await self._request(name, members, "backlight.power", request, change)
+        return await self._request(name, members, POWER, request, change)
 
     async def hold(self, name: str, members: Members, request: p.BacklightHold) -> Lease:
         level = request.level if request.max_level is None else request.max_level
@@ -71,7 +76,7 @@ class Lighting:
             raise Invalid("give exactly one of level and max_level")
         cover = Cover("hold", level, request.level is None, request.priority)
         _check_fade(request.fade_ms)
-        _require_online(members)
+        _require_in_service(members)
         key = object()
 
         async def lift(cause: str, fade_ms: float = request.fade_ms) -> None:
@@ -92,67 +97,65 @@ class Lighting:
         self, name: str, members: Members, cause: str, request: p.Fade, change: Change
     ) -> BacklightState:
         _check_fade(request.fade_ms)
-        _require_online(members)
+        _require_in_service(members)
         motion = Motion(
             cause, self._context.now(), request.fade_ms, request.easing, len(members) > 1
         )
-        changes = [_Change(member, change, motion) for member in members]
-        failures = await together([member.show(smooth=True) for member in members])
+        ticket, changes = next(self._tickets), [_Change(x, change, motion) for x in members]
+
+        async def show(member: BacklightControl) -> None:
+            await member.show(smooth=True)
+            self._want(changes, ticket, blank=cause == POWER)
+
+        failures = await together([show(member) for member in members])
         for member in members:
             member.requests -= 1
+            # A failed request must not show when the device returns: it could blank a panel.
+            if not member.requests and member.follow_record("failed"):
+                member.announce("failed")
         if len(failures) == len(members):
-            for member in members:
-                _take_back(member, self._context.now())
             raise failures[0]
         for each in changes:
-            each.member.fallback = each.plan
             each.state.online = each.member.device.online
-            # The answer need not wait for the event.
-            self._context.loop.call_soon(each.record, cause)
+            if each.fade is None:
+                # The answer need not wait for the event.
+                self._context.loop.call_soon(each.member.announce, cause, each.state)
         if request.wait:
             return _combined(name, [await each.ended() for each in changes])
         return _combined(name, [each.state for each in changes])
+
+    def _want(self, changes: list["_Change"], ticket: int, *, blank: bool) -> None:
+        """A request has succeeded. It is what is wanted, unless a later one got there first."""
+        if changes[0].wanted:
+            return
+        for each in changes:
+            each.wanted, member = True, each.member
+            if self._newest.get((member.name, blank), -1) < ticket:
+                self._newest[member.name, blank] = ticket
+                if blank:
+                    layer = each.plan.layer(BLANKED.reason)
+                    member.record.blanked = bool(layer and layer.weight.target)
+                else:
+                    member.want_level(each.plan.user)
+        self._context.wanted.keep()
 
 
 class _Change:
     """One member's part in a request, as it stood when the request arrived."""
 
     def __init__(self, member: BacklightControl, change: Change, motion: Motion) -> None:
-        if not member.requests or member.fallback is None:
-            member.fallback = member.plan
         member.requests += 1
         self.member = member
-        self._fade = change(member, motion)
+        self.fade = change(member, motion)
         self.plan = member.plan
         self.state = member.state()
-
-    def record(self, cause: str) -> None:
-        self.member.remember()
-        if self._fade is None:
-            self.member.announce(cause, self.state)
+        self.wanted = False
 
     async def ended(self) -> BacklightState:
-        if self._fade is None:
+        if self.fade is None:
             return structs.replace(self.state, outcome="completed")
-        await self._fade.over.wait()
-        return structs.replace(self.member.state(), outcome=self._fade.outcome)
-
-
-def _take_back(member: BacklightControl, now: float) -> None:
-    """A failed request must not show when the device returns: it could blank a panel."""
-    plan: Plan | None = member.fallback
-    member.fallback = None
-    if plan is not None:
-        motion, blank = Motion("failed", now), plan.layer(BLANKED.reason)
-        member.set_level(plan.user.target, motion)
-        _blank(member, blank is not None and blank.weight.target == 1, motion)
-        member.announce("failed")
-
-
-def _blank(member: BacklightControl, blanked: bool, motion: Motion) -> Fade | None:
-    if blanked:
-        return member.cover(BLANKED.reason, BLANKED, motion)
-    return member.uncover(BLANKED.reason, motion)
+        await self.fade.over.wait()
+        return structs.replace(self.member.state(), outcome=self.fade.outcome)
 
 
 async def _shown(member: BacklightControl, fade: Fade | None, cause: str) -> None:
@@ -161,6 +164,12 @@ async def _shown(member: BacklightControl, fade: Fade | None, cause: str) -> Non
     finally:
         if fade is None:
             member.announce(cause)
+
+
+def _require_in_service(members: Members) -> None:
+    _require_online(members)
+    for member in members:
+        member.device.require_staying()
 
 
 def _require_online(members: Members) -> None:

@@ -1,7 +1,7 @@
 """The controller: a board's devices and panels, put together and found by name."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -10,16 +10,14 @@ import anyio
 from bld.config import Board, DeviceConfig
 from bld.control.backlight.light import BacklightControl
 from bld.control.backlight.requests import Lighting
-from bld.control.context import Context, together
+from bld.control.context import Context
 from bld.control.device.device import Device
-from bld.control.device.supervisor import Supervisor
 from bld.control.flash.access import FlashControl
 from bld.control.flash.battery import PowerBudget
 from bld.control.flash.capture import Camera
 from bld.control.leases import Leases
 from bld.control.panel.panel import Panel
 from bld.control.panel.rails import BiasControl
-from bld.control.wanted.saved import SavedLevels
 from bld.hardware.ports import Ports
 from bld.hardware.worker import Worker
 from bld.plugin import HardwareError, I2cAddress, Reaction
@@ -32,10 +30,9 @@ DAEMON = "daemon"
 
 
 class Controller:
-    def __init__(self, context: Context, board: Board, saved: SavedLevels) -> None:
+    def __init__(self, context: Context, board: Board) -> None:
         self.context = context
         self.board = board
-        self.saved = saved
         self.devices: dict[str, Device] = {}
         self.backlights: dict[str, BacklightControl] = {}
         self.biases: dict[str, BiasControl] = {}
@@ -47,6 +44,8 @@ class Controller:
         self.camera = Camera(context, self.backlights)
         self.lock = anyio.Lock()
         """Keeps start, reload, suspend, resume and stop apart."""
+        self.reloading = False
+        """Parts are being taken down, and their successors do not exist yet."""
         self.started_at = context.now()
         backend = context.platform.backend
         self.simulator = backend if isinstance(backend, Simulator) else None
@@ -58,6 +57,8 @@ class Controller:
             return table[name]
         if name is None and len(table) == 1:
             return next(iter(table.values()))
+        if name in self._coming(what) or (name is None and not table and self._coming(what)):
+            raise Busy(f"the {what} is being reloaded; try again")
         if not table:
             table_name = "[panels.NAME]" if what == "panel" else f"[devices.NAME.{what}]"
             raise UnknownDevice(
@@ -68,6 +69,17 @@ class Controller:
         if name is None:
             raise Invalid(f"say which {what} with `device` (-d for a command): {choices}")
         raise UnknownDevice(f"there is no {what} named {name!r}; choose from {choices}")
+
+    def _coming(self, what: str) -> list[str]:
+        """What the board file has, and a reload is yet to start."""
+        if what == "panel":
+            return [name for name in self.board.panels if name not in self.panels]
+        return [
+            name
+            for name, config in self.board.devices.items()
+            if name not in self.devices
+            if what == "device" or getattr(config.settings, what, None) is not None
+        ]
 
     def members(self, name: str | None) -> tuple[str, Sequence[BacklightControl]]:
         """A backlight or a group, by its name."""
@@ -81,43 +93,33 @@ class Controller:
     def take(self, board: Board) -> None:
         self.board, self.power.settings = board, board.power
         self.context.budgeted = board.power is not None
-        self.saved.file.interval_s = board.daemon.save_interval_s
+        self.context.wanted.saved.interval_s = board.daemon.save_interval_s
         if self.context.platform.trace is not None:
             self.context.platform.trace.describe(board.text)
 
-    async def bring_up(
-        self,
-        device_names: Iterable[str],
-        panel_names: Iterable[str],
-        cause: str,
-        prepare: Callable[[Mapping[str, Panel]], None] = lambda panels: None,
-    ) -> None:
-        """Start devices and panels of the board, adopting what is found lit.
-
-        `prepare` may say what is wanted of them before any hardware is touched.
-        """
-        devices = [self._assemble(name, self.board.devices[name]) for name in device_names]
+    def assemble(self) -> tuple[list[Device], list[Panel]]:
+        """Make the board's devices and panels that do not exist yet. It touches no hardware."""
+        board = self.board
+        devices = [self._assemble(name, board.devices[name]) for name in self._coming("device")]
         panels = [
-            Panel(name, self.board.panels[name], self.context, self.biases, self.backlights)
-            for name in panel_names
+            Panel(name, board.panels[name], self.context, self.biases, self.backlights)
+            for name in self._coming("panel")
         ]
-        prepare({panel.name: panel for panel in panels})
-        await together([start_device(device) for device in devices])
-        for panel in panels:
-            await panel.adopt()
-        for panel in panels:
-            await panel.tidy()
-            self.panels[panel.name] = panel
+        return devices, panels
+
+    def admit(self, devices: list[Device], panels: list[Panel]) -> None:
+        """Put new devices and panels into service."""
+        self.panels |= {panel.name: panel for panel in panels}
         for device in devices:
             device.on_change = partial(self._review, device)
-            self.context.spawn(Supervisor(device).run)
-        await together([panel.reconcile(cause) for panel in panels])
+            if device.faults.latched:
+                self._review(device)
 
     def _review(self, device: Device) -> None:
         faults = device.faults
         cause = "fault" if faults.hot or faults.forbids(Reaction.BIAS_OFF) else "restored"
         for panel in self.panels.values():
-            if device.name in panel.biases or device.name in panel.backlights:
+            if device.name in panel.parts.devices:
                 panel.review(cause)
         if device.name in self.biases and device.online:
             self.context.spawn(self.biases[device.name].reconcile, cause)
@@ -134,7 +136,7 @@ class Controller:
         if device.driver.bias is not None:
             self.biases[name] = BiasControl(device)
         if device.driver.backlight is not None:
-            self.backlights[name] = BacklightControl(device, self.saved)
+            self.backlights[name] = BacklightControl(device)
         tables = (self.flashes, self.biases, self.backlights)
         device.functions = [table[name] for table in tables if name in table]
         return device
@@ -176,8 +178,3 @@ class Controller:
         for worker in {*self._buses.values(), *(device.worker for device in self.devices.values())}:
             worker.close()
         self.context.close()
-
-
-async def start_device(device: Device) -> None:
-    async with device.lock:
-        await device.start()

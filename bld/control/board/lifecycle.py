@@ -1,43 +1,39 @@
 """A board's start, suspend, resume and stop."""
 
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator
 
 import anyio
 from anyio.abc import TaskGroup, TaskStatus
 
 from bld.config import Board
-from bld.control.backlight.light import BacklightControl, Motion
-from bld.control.backlight.plan import Cover
-from bld.control.board.controller import DAEMON, Controller, start_device
+from bld.control.board.controller import DAEMON, Controller
+from bld.control.board.converge import bring_up, converge
 from bld.control.context import Context, Platform, Publish, log, together
 from bld.control.device.device import Device
-from bld.control.panel.panel import ATTEMPTS
-from bld.control.wanted.saved import SavedLevels
+from bld.control.wanted.store import Files
 from bld.protocol.errors import Offline
 
-SUSPENDED = Cover("suspended", 0)
 SAVE_WITHIN_S = 2.0
+NO_FILES = Files()
 
 
 @contextlib.asynccontextmanager
 async def running(
-    config: Board,
-    platform: Platform,
-    publish: Publish,
-    levels_path: str | None = None,
-    note_path: str | None = None,
+    config: Board, platform: Platform, publish: Publish, files: Files = NO_FILES
 ) -> AsyncIterator[Controller]:
     """Start the board. However the block ends, the flash is off and no rail is alone."""
     failure = None
     async with anyio.create_task_group() as host:
         with anyio.CancelScope(shield=True):
             tasks: TaskGroup = await host.start(_host_background)
-        context = Context(platform, tasks, publish)
-        board = Controller(context, config, SavedLevels(context, levels_path, note_path))
+        context = Context(platform, tasks, publish, files)
+        context.spawn(context.wanted.saved.keep_saving)
+        board = Controller(context, config)
         try:
             board.take(config)
-            await board.bring_up(config.devices, config.panels, "start")
+            await bring_up(board, "start")
+            await converge(board, "start")
             yield board
         except Exception as error:
             failure = error
@@ -52,37 +48,19 @@ async def running(
         raise failure
 
 
-async def take_down(board: Controller, names: Iterable[str], cause: str) -> list[str]:
-    """Power devices down and forget them. Their panels are already off. Returns what failed."""
-    devices = [board.devices[name] for name in names]
-    gone = {device.name for device in devices}
-    await board.leases.end_all(cause, lambda lease: lease.device in gone)
-
-    async def switch_off() -> None:
-        await _darken(board, [board.backlights[n] for n in gone & board.backlights.keys()], cause)
-        await together([board.biases[n].turn_off(cause) for n in gone & board.biases.keys()])
-
-    failures = await _insist(switch_off, devices)
-    for device in devices:
-        device.retired = True
-        device.review()
-    await together([board.flashes[name].off(cause) for name in gone & board.flashes.keys()])
-    await together([_power_down(device) for device in devices])
-    for device in devices:
-        if device.name in board.backlights:
-            board.backlights[device.name].finish_fades("stopped", cause)
-        await board.release(device)
-    return failures
-
-
 async def suspend(board: Controller, cause: str) -> None:
+    """Each call tries again, and answers for the hardware as it then is."""
     async with board.lock:
-        if not board.context.suspended:
-            failures = await _go_dark(board, cause)
-            await _save(board)
+        if board.context.stopping:
+            board.context.require_running()
+        first = not board.context.suspended
+        board.context.set_suspended(True)
+        failures = await end_flashes(board, cause) + await converge(board, cause)
+        await _save(board)
+        if first:
             board.context.publish("system.suspended", DAEMON, cause)
-            if failures:
-                raise Offline("; ".join(failures))
+        if failures:
+            raise Offline("; ".join(failures))
 
 
 async def resume(board: Controller, cause: str) -> None:
@@ -91,19 +69,16 @@ async def resume(board: Controller, cause: str) -> None:
         if board.context.stopping:
             board.context.require_running()
         await end_flashes(board, cause)
-        board.context.suspended = False
-        motion = Motion(cause, board.context.now())
-        for light in board.backlights.values():
-            light.uncover(SUSPENDED.reason, motion)
-        await together([start_device(device) for device in board.devices.values() if device.needed])
-        await together([panel.reconcile(cause) for panel in board.panels.values()])
-        await together([light.move(None, cause) for light in board.backlights.values()])
-        for device in board.devices.values():
-            device.review()
+        board.context.set_suspended(False)
+        await together([device.start_anew() for device in board.devices.values() if device.powered])
+        failures = await converge(board, cause)
         board.context.publish("system.resumed", DAEMON, cause)
+        if failures:
+            raise Offline("; ".join(failures))
 
 
 async def stop(board: Controller) -> None:
+    """The wanted state stays as it is, so that the next daemon brings back what goes down."""
     context, cause = board.context, "stopping"
     if context.stopping:
         return
@@ -114,46 +89,22 @@ async def stop(board: Controller) -> None:
         await board.leases.end_all(cause, lambda lease: True)
         for light in board.backlights.values():
             light.finish_fades("stopped", cause)
-        if board.board.daemon.on_stop == "power-down":
-            await _go_dark(board, cause)
-        else:
-            await together([light.show() for light in board.backlights.values()])
-            await _reconcile(board, cause)
+        context.powering_down = board.board.daemon.on_stop == "power-down"
+        await converge(board, cause)
         await together([_retire(device) for device in board.devices.values()])
         await _save(board)
 
 
-async def end_flashes(board: Controller, cause: str) -> None:
+async def end_flashes(board: Controller, cause: str) -> list[str]:
+    """Returns a line for each flash that is not known to be dark."""
     board.camera.abort_screen_flashes(cause)
-    await together([flash.off(cause) for flash in board.flashes.values()])
-
-
-async def _go_dark(board: Controller, cause: str) -> list[str]:
-    board.context.suspended = True
-    await end_flashes(board, cause)
-
-    async def switch_off() -> None:
-        await together([panel.reconcile(cause) for panel in board.panels.values()])
-        await _darken(board, board.backlights.values(), cause)
-        await _reconcile(board, cause)
-        await together([_power_down(device) for device in board.devices.values()])
-
-    return await _insist(switch_off, list(board.devices.values()))
-
-
-async def _darken(board: Controller, lights: Iterable[BacklightControl], cause: str) -> None:
-    motion = Motion(cause, board.context.now())
-    await together([x.move(x.cover(SUSPENDED.reason, SUSPENDED, motion), cause) for x in lights])
-
-
-async def _reconcile(board: Controller, cause: str) -> None:
-    await together([panel.reconcile(cause) for panel in board.panels.values()])
-    await together([bias.reconcile(cause) for bias in board.biases.values()])
+    failures = await together([flash.off(cause) for flash in board.flashes.values()])
+    return [str(failure) for failure in failures]
 
 
 async def _save(board: Controller) -> None:
     with anyio.move_on_after(SAVE_WITHIN_S) as scope:
-        await board.saved.flush()
+        await board.context.wanted.saved.flush()
     if scope.cancelled_caught:
         log.warning("the disk is too slow; the levels may not be saved")
 
@@ -166,29 +117,7 @@ async def _host_background(task_status: TaskStatus[TaskGroup]) -> None:
         await anyio.sleep_forever()
 
 
-async def _insist(switch_off: Callable[[], Awaitable[None]], devices: list[Device]) -> list[str]:
-    """Outlast a short bus error. Returns a line for each device that is still on."""
-    for _ in range(ATTEMPTS):
-        await switch_off()
-        devices = [d for d in devices if any(function.showing for function in d.functions)]
-        await together([device.settled() for device in devices])
-        if not devices:
-            break
-    failures = [f"{device.name} could not be switched off: {device.error}" for device in devices]
-    for failure in failures:
-        log.error("an output is left on", error=failure)
-    return failures
-
-
-async def _power_down(device: Device) -> None:
-    async with device.lock:
-        if device.ready and not device.needs_order:
-            await device.power_down()
-
-
 async def _retire(device: Device) -> None:
     """Let a running sequence or a rescue end, and start no other."""
     await device.settled()
-    async with device.lock:
-        device.retired = True
-        device.review()
+    await device.retire()

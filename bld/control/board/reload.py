@@ -1,13 +1,11 @@
 """The reload: moving a running board to a new board file, touching only what changed."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 
 from bld.config import Board, DeviceConfig, PanelSettings
-from bld.control.backlight.light import PANEL_OFF, Motion
-from bld.control.backlight.requests import BLANKED
 from bld.control.board.controller import DAEMON, Controller
-from bld.control.board.lifecycle import take_down
+from bld.control.board.converge import bring_up, converge
 from bld.control.context import together
 from bld.control.device.device import Device
 from bld.control.panel.panel import Panel
@@ -52,60 +50,56 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
 
 
 async def _move(controller: Controller, board: Board, changed: list[str]) -> list[str]:
-    old = controller.board.devices
-    leaving = [name for name in old if _wiring(old[name]) != _wiring(board.devices.get(name))]
-    leaving_panels = [
-        name
+    """Successors need no handing over: they find what is wanted under their names."""
+    old = controller.board
+    leaving = {n for n in old.devices if _wiring(old.devices[n]) != _wiring(board.devices.get(n))}
+    panels = [
+        panel
         for name, panel in controller.panels.items()
         if _parts(panel.settings) != _parts(board.panels.get(name))
-        or any(device in leaving for device in (*panel.biases, *panel.backlights))
+        or leaving & panel.parts.devices.keys()
     ]
-    carry_over = _wishes(controller, leaving, leaving_panels)
-    await together([controller.panels.pop(name).retire(CAUSE) for name in leaving_panels])
-    controller.take(board)
-    failures = await take_down(controller, leaving, CAUSE)
-    staying = [controller.devices[name] for name in changed if name not in leaving]
-    await together([_reconfigure(controller, d, board.devices[d.name]) for d in staying])
-    for name, panel in controller.panels.items():
-        panel.rearrange(board.panels[name])
-    await controller.bring_up(
-        [name for name in board.devices if name not in controller.devices],
-        [name for name in board.panels if name not in controller.panels],
-        CAUSE,
-        carry_over,
-    )
-    motion = Motion(CAUSE, controller.context.now())
-    gated = {name for panel in controller.panels.values() for name in panel.backlights}
-    freed = [
-        x
-        for x in controller.backlights.values()
-        if x.name not in gated and x.plan.layer(PANEL_OFF.reason)
-    ]
-    await together([light.move(light.uncover(PANEL_OFF.reason, motion), CAUSE) for light in freed])
+    devices = [controller.devices[name] for name in sorted(leaving)]
+    controller.reloading = True
+    try:
+        failures = await _take_down(controller, devices, panels)
+        controller.take(board)
+        for panel in panels:
+            await together([panel.release()])
+            del controller.panels[panel.name]
+        for device in devices:
+            await controller.release(device)
+        staying = [controller.devices[name] for name in changed if name not in leaving]
+        await together([_reconfigure(controller, d, board.devices[d.name]) for d in staying])
+        for name, panel in controller.panels.items():
+            panel.rearrange(board.panels[name])
+        await bring_up(controller, CAUSE)
+    finally:
+        controller.reloading = False
+    return list(dict.fromkeys(failures + await converge(controller, CAUSE)))
+
+
+async def _take_down(
+    controller: Controller, devices: list[Device], panels: list[Panel]
+) -> list[str]:
+    """Switch off what is leaving, and end the leases on it. Returns what failed."""
+    if not (devices or panels):
+        return []
+    for panel in panels:
+        panel.leaving = True
+    # First the panels, whose running sequences still need their devices.
+    await together([panel.reconcile(CAUSE) for panel in panels])
+    for device in devices:
+        device.leaving = True
+    failures = await converge(controller, CAUSE)
+    gone = {device.name for device in devices}
+    gone |= {name for name, members in controller.board.groups.items() if gone & {*members}}
+    await controller.leases.end_all(CAUSE, lambda lease: lease.device in gone)
+    for device in devices:
+        await device.retire()
+        if device.name in controller.backlights:
+            controller.backlights[device.name].finish_fades("stopped", CAUSE)
     return failures
-
-
-def _wishes(
-    controller: Controller, devices: list[str], panels: list[str]
-) -> Callable[[Mapping[str, Panel]], None]:
-    """What is wanted of these now, as a function that hands it to their successors."""
-    plans = {n: x.plan for n, x in controller.backlights.items() if n in devices}
-    railed = {n for n, x in controller.biases.items() if n in devices and x.wanted and not x.owners}
-    goals = {name: controller.panels[name].wanted for name in panels}
-
-    def carry_over(new_panels: Mapping[str, Panel]) -> None:
-        motion = Motion(CAUSE, controller.context.now())
-        for name in plans.keys() & controller.backlights.keys():
-            light, blank = controller.backlights[name], plans[name].layer(BLANKED.reason)
-            light.set_level(plans[name].user.target, motion)
-            if blank is not None and blank.weight.target:
-                light.cover(BLANKED.reason, BLANKED, motion)
-        for name in railed & controller.biases.keys():
-            controller.biases[name].wanted = True
-        for name in goals.keys() & new_panels.keys():
-            new_panels[name].wanted = goals[name]
-
-    return carry_over
 
 
 async def _reconfigure(controller: Controller, device: Device, config: DeviceConfig) -> None:
@@ -118,7 +112,8 @@ async def _reconfigure(controller: Controller, device: Device, config: DeviceCon
         device.config, device.driver = config, config.plugin.driver(config.settings, device.ports)
         for function in device.functions:
             function.bind(device.driver)
-        await device.start()
+        if device.worth_a_look:
+            await device.start()
 
 
 def _wiring(config: DeviceConfig | None) -> object:

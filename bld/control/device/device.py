@@ -60,6 +60,8 @@ class Device:
         self.powered = False
         self.ready = False
         """Configured. The worker clears it at a failure, so that no queued job follows."""
+        self.leaving = False
+        """A reload is taking it down for good."""
         self.retired = False
         self.error: str | None = None
         self.unopened = False
@@ -67,13 +69,34 @@ class Device:
         self.outages = 0
         self.resets = 0
         self.last_use = context.now()
+        self._record = context.wanted.device(name)
         self._opened = False
+        self._seen = False
+        """It has been started once, so its outputs are known."""
         self._down_until = -math.inf
         self._last_resort = LastResort(self)
 
     @property
+    def resting(self) -> bool:
+        """It must be down, whatever is wanted of it."""
+        return self.leaving or self.context.suspended
+
+    @property
+    def down(self) -> bool:
+        return self.online and not self.powered
+
+    @property
+    def worth_a_look(self) -> bool:
+        """It may be started to see what it shows: that wakes no chip that was put to rest."""
+        return not self.resting or self._record.up is not False
+
+    @property
+    def showing(self) -> bool:
+        return any(function.showing for function in self.functions)
+
+    @property
     def needed(self) -> bool:
-        if self.context.suspended:
+        if self.resting:
             return False
         wanted = self.config.settings.keep_powered or self.faults.hot
         return wanted or any(function.active for function in self.functions)
@@ -92,6 +115,10 @@ class Device:
             function.react()
         self.review()
         self.on_change()
+
+    def require_staying(self) -> None:
+        if self.leaving:
+            raise Busy(f"{self.name} is being reloaded; try again")
 
     def require_online(self) -> None:
         if self.retired:
@@ -155,18 +182,39 @@ class Device:
         self.require_online()
         self.last_use = self.context.now()
         if not self.ready:
+            if self.resting and not self.powered:
+                self.context.require_running()
+                self.require_staying()
             await self.start()
+
+    async def start_anew(self) -> None:
+        """Start the chip, whether it is thought to be configured or not."""
+        async with self.lock:
+            if not self.retired:
+                await self.start()
+
+    async def rest(self) -> None:
+        """Take a chip down that is not needed, unless its rails or its flash forbid that."""
+        async with self.lock:
+            if not (self.needed or self.needs_order or self.retired):
+                await self.power_down()
+
+    async def retire(self) -> None:
+        async with self.lock:
+            self.retired = True
+            self.review()
 
     async def start(self) -> None:
         """With the lock held: power up, configure, and apply what is wanted."""
-        self.ready, self.powered = False, True
+        self.ready = False
+        self._note_power(True)
         await self.context.pause(self._down_until - self.context.now())
         await self.run(self._power_up)
         await self.call(self.faults.read)
         self.on_answer()
         for function in self.functions:
             await function.start()
-        self.ready = self._opened = True
+        self.ready = self._opened = self._seen = True
         self.review()
         if not self.online:
             self.online, self.error = True, None
@@ -179,14 +227,15 @@ class Device:
 
     async def power_down(self) -> None:
         """With the lock held, and the flash and the rails off: take the chip down."""
-        if self.powered and self.online:
-            self.ready = False
-            for function in reversed(self.functions):
-                await function.prepare_power_down()
-            await self.run(self.driver.power_down)
-            self.powered = False
-            self._down_until = self.context.now() + DOWN_S
-            self.alarm.set()
+        if not self.powered or (not self.online and (self.showing or not self._seen)):
+            return
+        self.ready = False
+        for function in reversed(self.functions):
+            await function.prepare_power_down()
+        await self.run(self.driver.power_down)
+        self._note_power(False)
+        self._down_until = self.context.now() + DOWN_S
+        self.alarm.set()
 
     async def restart(self, cause: str) -> None:
         """Power the chip down and up again, unless that would drop live rails or a flash."""
@@ -209,6 +258,10 @@ class Device:
     async def settled(self) -> None:
         """Wait until a device that just failed is back, or has been made safe without its bus."""
         await self._last_resort.settled.wait()
+
+    def _note_power(self, up: bool) -> None:
+        self.powered = self._record.up = up
+        self.context.wanted.keep()
 
     def _power_up(self) -> Waits:
         if self.driver.registers is not None:

@@ -46,6 +46,8 @@ class Supervisor:
 
     def _must_start(self) -> bool:
         device = self._device
+        if device.resting and not device.powered:
+            return False
         return not device.online or (not device.ready and (device.powered or device.needed))
 
     def _poll_at(self) -> float:
@@ -56,7 +58,9 @@ class Supervisor:
 
     def _idle_at(self) -> float:
         device = self._device
-        return math.inf if device.needed or device.needs_order else device.last_use + IDLE_S
+        if device.needed or device.needs_order:
+            return math.inf
+        return device.last_use + IDLE_S
 
     async def _tend(self) -> None:
         device = self._device

@@ -14,6 +14,7 @@ from bld.control.flash.emitter import Burn, Emitter, Mode, Pulse, Use
 from bld.control.flash.thermal import Thermal
 from bld.control.flash.txmask import Txmask
 from bld.control.leases import Lease, Leases, check_length
+from bld.control.wanted.state import Burning
 from bld.plugin import Driver, Flash, Reaction, Steps
 from bld.protocol import limits
 from bld.protocol import params as p
@@ -31,7 +32,8 @@ class FlashControl(Function):
         assert device.driver.flash is not None
         self.device = device
         self.name = device.name
-        self.thermal = Thermal(device.driver.flash.settings)
+        wanted = device.context.wanted
+        self.thermal = Thermal(device.driver.flash.settings, wanted.flash(self.name), wanted.keep)
         self.emitter = Emitter(device, device.driver.flash, self.thermal)
         self.txmask = Txmask(device, self.emitter, leases)
         self.session: Lease | None = None
@@ -107,6 +109,7 @@ class FlashControl(Function):
             turn = self.turn("torch", request, charge, take_over="superseded")
             use = await stack.enter_async_context(turn)
             use.current_ma = await self._power.claim(use, self.chip.settings, steps, asked)
+            self.thermal.note_burning(Burning("torch", use.current_ma, self._context.now()))
             burn = await self.emitter.torch(use)
             lease = self._grant(use, lease_ms)
             self._context.publish(
@@ -187,6 +190,8 @@ class FlashControl(Function):
         strongest = max(pulse.current_ma for pulse in pulses)
         most = await self._power.claim(use, self.chip.settings, self.chip.flash_ma, strongest)
         use.current_ma = most
+        longest_s = max(pulse.timeout_ms for pulse in pulses) / 1000
+        self.thermal.note_burning(Burning(use.mode, most, self._context.now(), longest_s))
         return [
             x if x.current_ma <= most else x._replace(current_ma=most, limited=True) for x in pulses
         ]
@@ -215,6 +220,8 @@ class FlashControl(Function):
             self.lost("reset")
             self.emitter.mark_dark(burn)
             self.emitter.burn = None
+        if self._use is None:
+            self.thermal.book_leftover(self._context.now())
         await self.device.call(self.chip.configure)
         if self.emitter.masked:
             await self.txmask.drive()
@@ -291,6 +298,8 @@ class FlashControl(Function):
         try:
             if self.emitter.burn is not None and not self.emitter.burn.failure:
                 await self.emitter.put_out(self.emitter.burn)
+            if not self.hazard:
+                self.thermal.note_burning(None)
             lease, self._lease = self._lease, None
             if lease is not None:
                 cause = use.stopped_by or "stopping"

@@ -1,7 +1,9 @@
 """A flash's thermal budget: a rest after each shot, and charge over a window."""
 
 import math
+from collections.abc import Callable
 
+from bld.control.wanted.state import Burning, FlashRecord
 from bld.plugin import FlashSettings
 from bld.protocol.errors import Cooldown, Limit
 
@@ -14,11 +16,12 @@ class Thermal:
     That bounds the memory, and errs on the cool side by at most one slot.
     """
 
-    def __init__(self, settings: FlashSettings) -> None:
+    def __init__(
+        self, settings: FlashSettings, record: FlashRecord, keep: Callable[[], None]
+    ) -> None:
         self.settings = settings
-        self._charges: dict[float, float] = {}
-        """By the time at which each leaves the window."""
-        self._rested_at = -math.inf
+        self.record = record
+        self._keep = keep
 
     @property
     def full_pulse_mas(self) -> float:
@@ -30,8 +33,10 @@ class Thermal:
         return self.settings.budget_mas or max(torch, 2 * self.full_pulse_mas)
 
     def left_mas(self, now: float) -> float:
-        self._charges = {until: mas for until, mas in self._charges.items() if until > now}
-        return max(0.0, self.budget_mas - sum(self._charges.values()))
+        self.record.charges = {
+            until: mas for until, mas in self.record.charges.items() if until > now
+        }
+        return max(0.0, self.budget_mas - sum(self.record.charges.values()))
 
     def book(self, current_ma: float, start: float, end: float) -> None:
         window = self.settings.budget_window_s
@@ -39,17 +44,38 @@ class Thermal:
         for slot in range(math.floor(start / slot_s), math.floor(end / slot_s) + 1):
             lit_s = min(end, (slot + 1) * slot_s) - max(start, slot * slot_s)
             until = (slot + 1) * slot_s + window
-            self._charges[until] = self._charges.get(until, 0) + current_ma * max(lit_s, 0)
+            self.record.charges[until] = self.record.charges.get(until, 0) + current_ma * max(
+                lit_s, 0
+            )
+        if self.record.burning is not None:
+            self.record.burning.since = max(self.record.burning.since, end)
+        self._keep()
+
+    def note_burning(self, burning: Burning | None) -> None:
+        """Set before anything lights, and cleared only when it is known to be dark."""
+        self.record.burning = burning
+        self._keep()
+
+    def book_leftover(self, now: float) -> None:
+        """What may have burnt unseen, as when a process was killed, is dark by now."""
+        if (burning := self.record.burning) is not None:
+            longest = burning.timeout_s or self.settings.budget_window_s
+            end = now if burning.mode != "pulse" else min(now, burning.since + longest)
+            self.book(burning.current_ma, max(burning.since, end - longest), end)
+            if burning.mode != "torch":
+                self.rest_from(end)
+            self.note_burning(None)
 
     def rest_from(self, end: float) -> None:
-        self._rested_at = end + self.settings.cooldown_ms / 1000
+        self.record.rested_at = end + self.settings.cooldown_ms / 1000
+        self._keep()
 
     def wait_ms(self, now: float, charge_mas: float, *, pulse: bool) -> float:
         """How long until this charge is allowed, if the LED stays dark."""
         self.left_mas(now)
-        ready = max(now, self._rested_at) if pulse else now
-        excess = sum(self._charges.values()) + charge_mas - self.budget_mas
-        for until, mas in sorted(self._charges.items()):
+        ready = max(now, self.record.rested_at) if pulse else now
+        excess = sum(self.record.charges.values()) + charge_mas - self.budget_mas
+        for until, mas in sorted(self.record.charges.items()):
             if excess <= 1e-9:
                 break
             ready, excess = max(ready, until), excess - mas

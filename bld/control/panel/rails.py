@@ -9,7 +9,7 @@ import anyio
 from bld.control.device.device import Device, Restarted
 from bld.control.device.function import Function
 from bld.plugin import Bias, Driver, Rails, Reaction, Steps, Waits
-from bld.protocol.errors import Busy, Invalid, Limit, Offline
+from bld.protocol.errors import Busy, Fault, Invalid, Limit, Offline
 from bld.protocol.results import BiasState, Span
 
 OFF = Rails(False, False)
@@ -37,19 +37,22 @@ class BiasControl(Function):
         self.owners: dict[Owner, bool] = {}
         """The panels that are powered by it, and whether each sleeps."""
         self.on = False
-        self.wanted = self.chip.settings.on_at_start
+        self.record = device.context.wanted.bias(self.name)
         self._context = device.context
-        self._volts = self._board_volts()
         self._rails = OFF
         """As the chip last confirmed them."""
         self._maybe = OFF
         """As last commanded: a write that failed may have landed all the same."""
-        self._sleeping = False
-        self._adopted = False
+        self._seen = False
+        self._tripped = False
+        """A fault came while they were on, so they go down even if it is gone by then."""
+        self._forget_voltages_out_of_range()
+        if self.record.on is None and self.chip.settings.on_at_start:
+            self.record.on = True
 
     @property
     def active(self) -> bool:
-        return any(self._rails) or self._desired
+        return any(self._rails) or self._desired or bool(self.owners)
 
     @property
     def needs_order(self) -> bool:
@@ -65,7 +68,7 @@ class BiasControl(Function):
 
     @property
     def showing(self) -> bool:
-        return any(self._rails)
+        return any(self._rails) or (self.on and not self._seen)
 
     @property
     def _lone(self) -> bool:
@@ -73,11 +76,16 @@ class BiasControl(Function):
 
     @property
     def _desired(self) -> bool:
-        return self.wanted and not (self._context.suspended or self.device.faults.hot)
+        return bool(self.record.on) and not (self.device.resting or self.device.faults.hot)
+
+    @property
+    def _volts(self) -> tuple[float, float]:
+        record, settings = self.record, self.chip.settings
+        return record.positive_v or settings.positive_v, record.negative_v or settings.negative_v
 
     def state(self) -> BiasState:
         boost = self.chip.boost_v(*self._volts)
-        return BiasState(self.name, self.on, self.on and self._sleeping, *self._volts, boost)
+        return BiasState(self.name, self.on, self.on and self.record.sleeping, *self._volts, boost)
 
     def spans(self) -> tuple[Span, Span]:
         """The voltages that `bias.set` may ask for."""
@@ -89,15 +97,18 @@ class BiasControl(Function):
 
     async def turn_on(self, cause: str, owner: Owner | None = None) -> None:
         async def work() -> None:
-            self._context.require_running()
+            if owner is None:
+                self._context.require_running()
+                self.device.require_staying()
             self.device.faults.require_clear(Reaction.BIAS_OFF)
             await self.device.wake()
             if owner is not None:
                 await self._set_sleeping(False, cause)
             await self._rise(cause)
-            self.wanted = True
             if owner is not None:
                 self.owners[owner] = False
+            elif not self.owners:
+                self.record.on = True
 
         await self._exclusively(work)
 
@@ -119,7 +130,17 @@ class BiasControl(Function):
                     await self._fall(cause)
             if owner is not None:
                 self.owners.pop(owner, None)
-            self.wanted = self.wanted and bool(self.owners)
+            else:
+                self.record.on = False
+
+        await self._exclusively(work)
+
+    async def confirm(self) -> None:
+        """Ask the chip, which may have been reset or have tripped since it was last polled."""
+
+        async def work() -> None:
+            await self.device.wake()
+            await self.device.call(self._look, urgent=True)
 
         await self._exclusively(work)
 
@@ -146,12 +167,15 @@ class BiasControl(Function):
 
         async def work() -> None:
             self.device.require_online()
-            volts = (positive or self._volts[0], negative or self._volts[1])
-            if volts != self._volts:
-                if self.device.powered:
-                    await self.device.wake()
-                    await self._run(partial(self.chip.set_voltages, *volts))
-                self._volts = volts
+            record, before = self.record, self._volts
+            volts = (positive or before[0], negative or before[1])
+            if volts != before and self.device.powered:
+                await self.device.wake()
+                await self._run(partial(self.chip.set_voltages, *volts))
+            record.positive_v = positive or record.positive_v
+            record.negative_v = negative or record.negative_v
+            self._forget_voltages_out_of_range()
+            if volts != before:
                 self._publish("bias.changed", "bias.set")
 
         await self._exclusively(work)
@@ -160,70 +184,89 @@ class BiasControl(Function):
         """Bring rails that no panel owns to what is wanted, and allowed."""
 
         async def work() -> None:
-            if not self.owners and self.on != self._desired:
+            if not self.owners and self.on and (self._tripped or not self._desired):
                 await self.device.wake()
-                await (self._rise(cause) if self._desired else self._fall(cause))
+                await self._fall(cause)
+            if not self.owners and self._desired and not self.on:
+                await self.device.wake()
+                await self._rise(cause)
 
         await self._exclusively(work)
 
     def bind(self, driver: Driver) -> None:
         assert driver.bias is not None
-        before, self.chip = self.chip.settings, driver.bias
-        if before != self.chip.settings and self._volts != self._board_volts():
-            self._volts = self._board_volts()
+        before, self.chip = self._volts, driver.bias
+        self._forget_voltages_out_of_range()
+        if before != self._volts:
             self._publish("bias.changed", "reload")
 
     async def start(self) -> None:
-        confirmed, self._rails = self._rails, await self.device.call(self._configure)
-        self._maybe = self._rails
-        if self._lone or (self._adopted and self._rails != confirmed):
-            await self._context.pause((UNSEEN_SWITCH_MS + self.chip.settings.delay_ms) / 1000)
-        if not self._adopted:
-            self._adopted = True
-            self.on = self.on or self._rails == ON
-            self.wanted = self.wanted or self._rails == ON
+        record, device, confirmed = self.record, self.device, self._rails
+        unseen_switch_s = (UNSEEN_SWITCH_MS + self.chip.settings.delay_ms) / 1000
+        if record.switching and not self._seen:
+            await self._context.pause(unseen_switch_s)
+        self._rails = self._maybe = await device.call(self._configure)
+        record.sleeping &= self._rails == ON and bool(self.owners)
+        await device.run(partial(self._sleep, record.sleeping))
+        if self._lone or (self._seen and self._rails != confirmed):
+            await self._context.pause(unseen_switch_s)
+        if not self._seen and self._rails == ON:
+            self.on, record.on = True, not self.owners if record.on is None else record.on
+        self._seen = True
         if self.on and self._rails != ON:
             self._note_lost("reset")
         if self._lone or (self._rails == ON and not (self.owners or self._desired)):
             await self._fall("restored")
         if self._desired and not self.owners:
             await self._rise("restored")
+        self._note_switching(False)
 
-    def adopt(self, owner: Owner) -> None:
-        """A panel was found powered."""
-        self.owners[owner] = False
-        self.on = self.wanted = True
-
-    def disown(self, owner: Owner) -> None:
-        """A panel is gone that could not switch the rails off; recovery will."""
-        if self.owners.pop(owner, None) is not None and not self.owners:
-            self.wanted = False
+    def adopt(self, owner: Owner, *, asleep: bool) -> None:
+        """A panel was left powered. If the chip has not been seen yet, `start` checks that."""
+        self.owners[owner] = asleep
+        self.on = self.on or not self._seen
+        if not self.on:
+            self._note_lost("reset")
 
     def react(self) -> None:
-        if self.device.faults.forbids(Reaction.BIAS_OFF):
-            self.wanted = False
+        faults = self.device.faults
+        shorted = faults.forbids(Reaction.BIAS_OFF)
+        self._tripped |= any(self._maybe) and (shorted or faults.hot)
+        if shorted and self.record.on:
+            self.record.on = False
+            self._context.wanted.keep()
 
     def power_cut(self) -> None:
         self._rails = self._maybe = OFF
         if self.on:
             self._note_lost("power_cut")
 
-    def _board_volts(self) -> tuple[float, float]:
-        return self.chip.settings.positive_v, self.chip.settings.negative_v
+    def _forget_voltages_out_of_range(self) -> None:
+        """The board file may have changed since they were asked for, and it has the last word."""
+        record, (positive, negative) = self.record, self.spans()
+        if positive.min == positive.max or not _inside(record.positive_v or 0, positive):
+            record.positive_v = None
+        if negative.min == negative.max or not _inside(record.negative_v or 0, negative):
+            record.negative_v = None
 
     def _configure(self) -> Rails:
         self.chip.configure(*self._volts)
-        rails = self.chip.found()
-        self._sleeping = self._sleeping and rails == ON
-        self.chip.sleep(self._sleeping)
-        return rails
+        return self.chip.found()
+
+    def _look(self) -> None:
+        self.device.require_intact()
+        self.device.faults.read()
+
+    def _note_switching(self, switching: bool) -> None:
+        self.record.switching = switching
+        self.record.on = bool(self.record.on) if switching else self.record.on
+        self._context.wanted.keep()
 
     def _note_lost(self, cause: str) -> None:
-        self.on = False
+        self.on = self._tripped = False
         self._publish("bias.off", cause)
         owners, self.owners = self.owners, {}
         for panel in owners:
-            self.wanted = False
             panel.rails_lost()
 
     async def _exclusively(self, work: Callable[[], Awaitable[None]]) -> None:
@@ -241,16 +284,18 @@ class BiasControl(Function):
                     await self.device.settled()
                 raise
             finally:
+                self._context.wanted.keep()
                 self.device.review()
 
     async def _rise(self, cause: str) -> None:
         if self._rails != ON:
             await self._switch(ON)
-            await self.device.call(self.device.faults.read)
-            faults = self.device.faults
-            if faults.hot or faults.forbids(Reaction.BIAS_OFF):
-                await self._switch(OFF)
-                faults.require_clear(Reaction.BIAS_OFF)
+        await self.device.call(self._look, urgent=True)
+        if self._tripped:
+            if not self.owners:
+                await self._fall(cause)
+            self.device.faults.require_clear(Reaction.BIAS_OFF)
+            raise Fault(f"{self.name} had a fault that has passed, and its rails are down for it")
         if not self.on:
             self.on = True
             self._publish("bias.on", cause)
@@ -258,6 +303,7 @@ class BiasControl(Function):
     async def _fall(self, cause: str) -> None:
         await self._set_sleeping(False, cause)
         await self._switch(OFF)
+        self._tripped = False
         if self.on:
             self.on = False
             self._publish("bias.off", cause)
@@ -266,10 +312,14 @@ class BiasControl(Function):
         settings = self.chip.settings
         first = Rails(settings.order == "positive-first", settings.order == "negative-first")
         stages = (goal,) if self.chip.keeps_order or self._lone else (first, goal)
-        for stage in stages if self._rails != goal else ():
+        if self._rails == goal:
+            return
+        self._note_switching(True)
+        for stage in stages:
             await self._run(partial(self._command, stage))
             if stage != goal:
                 await self._context.pause(settings.delay_ms / 1000)
+        self._note_switching(False)
 
     def _command(self, rails: Rails) -> Waits:
         """On the worker, which alone knows of a write that lands after its bus hung."""
@@ -280,8 +330,7 @@ class BiasControl(Function):
         self._rails = rails
 
     def _sleep(self, sleeping: bool) -> Waits:
-        self.chip.sleep(sleeping)
-        return ()
+        return self.chip.sleep(sleeping) or ()
 
     async def _run(self, method: Callable[[], Waits]) -> None:
         def checked() -> Waits:
@@ -292,9 +341,11 @@ class BiasControl(Function):
         await self.device.run(checked, urgent=True)
 
     async def _set_sleeping(self, sleeping: bool, cause: str) -> None:
-        if sleeping != self._sleeping:
+        if sleeping != self.record.sleeping:
+            self._note_switching(True)
             await self._run(partial(self._sleep, sleeping))
-            self._sleeping = sleeping
+            self.record.sleeping = sleeping
+            self._note_switching(False)
             self._publish("bias.changed", cause)
 
     def _publish(self, event: str, cause: str) -> None:
@@ -305,10 +356,14 @@ def _span(steps: Steps, allowed: tuple[float, ...]) -> Span:
     return Span(steps.at_least(min(allowed)), steps.at_most(max(allowed)), abs(steps.step))
 
 
+def _inside(volts: float, span: Span) -> bool:
+    return span.min - 1e-6 <= volts <= span.max + 1e-6
+
+
 def _within(rail: str, volts: float | None, span: Span, steps: Steps) -> float | None:
     if volts is None:
         return None
-    if not span.min - 1e-6 <= volts <= span.max + 1e-6:
+    if not _inside(volts, span):
         fixed = span.min == span.max
         allowed = (
             f"is fixed at {span.min:g}" if fixed else f"may be from {span.min:g} to {span.max:g}"

@@ -15,7 +15,7 @@ WITH_PANEL = pmic(rest=PANEL)
 
 @pytest.fixture
 def files(tmp_path):
-    return {"state": tmp_path / "levels.json", "runtime": tmp_path / "covered.json"}
+    return {"state": tmp_path / "levels.json", "runtime": tmp_path / "run"}
 
 
 def saved(files):
@@ -76,10 +76,10 @@ async def test_the_users_level_is_saved_and_never_a_blank_or_a_hold(files):
         await bench.call("backlight.set", level=0.7)
         await bench.call("backlight.hold", level=0.1)
         await bench.call("backlight.power", on=False)
-    async with Bench(pmic(), **files) as bench:
+    async with Bench(pmic(), state=files["state"]) as bench:
         assert light(bench) == approx(20 * cie(0.7), abs=0.0122)
         await bench.call("backlight.set", level=0)
-    async with Bench(pmic(backlight="restore_floor = 0.3"), **files) as bench:
+    async with Bench(pmic(backlight="restore_floor = 0.3"), state=files["state"]) as bench:
         assert light(bench) == approx(20 * cie(0.3), abs=0.0122)
 
 
@@ -89,9 +89,9 @@ async def test_after_a_crash_under_a_hold_the_users_level_returns(files):
         await first.call("backlight.set", level=0.7)
         await first.call("backlight.hold", level=0.1)
         await first.wait(200)
-        left = files["runtime"].read_bytes()
+        left = (files["runtime"] / "wanted.note").read_bytes()
         await first.call("backlight.set", level=0.1)
-    files["runtime"].write_bytes(left)
+    (files["runtime"] / "wanted.note").write_bytes(left)
     async with Bench(pmic(), sim=first.sim, **files) as bench:
         await bench.wait(301)
         assert light(bench) == approx(20 * cie(0.7), abs=0.0122)

@@ -51,7 +51,7 @@ async def test_on_and_off_in_reverse_and_repeats_do_nothing():
             assert (rails(bench), light(bench)) == outputs
             bench.mark()
             await bench.call(f"panel.{method}", device="main")
-            assert bench.events == bench.trace == []
+        assert bench.events == bench.writes("pmic") == panel_lines(bench) == []
 
 
 @virtual
