@@ -16,7 +16,18 @@ from bld.hardware.interfaces import (
 )
 from bld.hardware.ports import Ports
 from bld.plugin.delays import EnableDelays, PwmBacklightSettings
-from bld.plugin.driver import Backlight, Bias, Driver, Flash, Memory, Plugin, Rails, Reaction, Waits
+from bld.plugin.driver import (
+    Backlight,
+    Bias,
+    Driver,
+    Flash,
+    Memory,
+    Plugin,
+    Rails,
+    Reaction,
+    Seen,
+    Waits,
+)
 from bld.plugin.pwm import PwmBacklight, PwmDriver
 from bld.plugin.registers import Field, Registers, fields_of
 from bld.plugin.scale import Exponential, Linear, Scale
@@ -66,6 +77,7 @@ __all__ = [
     "Reaction",
     "Registers",
     "Scale",
+    "Seen",
     "Settings",
     "Steps",
     "Sysfs",

@@ -25,6 +25,8 @@ from bld.plugin.values import Steps, Value
 
 Waits = Iterable[float]
 
+WAKE_MS = 10
+
 
 class Reaction(Enum):
     """What the daemon does when a flag is raised."""
@@ -47,11 +49,24 @@ class Reaction(Enum):
     """No fault: Txmask lowered a pulse."""
 
 
+class Seen(NamedTuple):
+    """What a light that other programs write too is found to show."""
+
+    code: int | None = None
+    """A code that another program has set."""
+    blanked: bool | None = None
+    """Whether it is switched off apart from its code; None if it has no such switch."""
+
+
 class Backlight(ABC):
     lag_ms: float = 0
     """How long the light takes from full to dark when the chip goes as fast as it can."""
     delays: EnableDelays | None = None
     """Set where the board's delays between PWM and enable are kept; elsewhere they are refused."""
+    shared: bool = False
+    """Other programs write it too, so the daemon calls `look`, also while it is dark."""
+    adopts: bool = False
+    """A code that `look` reports becomes the user's level. Otherwise it is put back."""
 
     def __init__(self, settings: BacklightSettings, scale: Scale) -> None:
         self.settings = settings
@@ -81,6 +96,10 @@ class Backlight(ABC):
     def found(self) -> float:
         """The light that the chip shows before `configure`, as a fraction of this scale's full."""
         return 0.0
+
+    def look(self) -> Seen:
+        """Read a `shared` light, so that the next `set` writes whatever differs from its code."""
+        return Seen()
 
     def ramp_time(self, start: int, end: int, wanted_ms: float) -> float | None:
         """The time nearest to `wanted_ms` that the chip's ramp engine takes between two lit codes.
@@ -144,6 +163,8 @@ class Flash(ABC):
     channels: int = 1
     can_arm: bool = False
     drives_txmask: bool = False
+    no_pulse: str | None = None
+    """Why it has only a torch. `flash_ma` and `timeout_ms` are then `Steps(0, 0)`."""
 
     def __init__(self, settings: FlashSettings) -> None:
         self.settings = settings
@@ -213,6 +234,8 @@ class Driver:
     registers: Registers | None = None
     enable: Line | None = None
     """The line that takes the whole chip down; the last resort when the bus is dead."""
+    wake_ms: float | None = None
+    """How long the chip needs after `enable` rises, for the default `power_up`; by default 10."""
     configuration: Mapping[Field, Value] = MappingProxyType({})
     """The fields that the board file fixes, for comparing a live chip with it."""
     flags: Mapping[str, Reaction] = MappingProxyType({})
@@ -225,8 +248,20 @@ class Driver:
 
         A chip that was down comes up dark. On one that is up, backlight and rails stay as they
         are, and a flash is switched off.
+
+        The default raises `enable`, waits `wake_ms`, and calls `identify`. It leaves the line to
+        `Backlight.set` if there are neither `registers` nor `wake_ms`: it would light such a chip.
         """
-        return ()
+        if self.enable is None or (self.registers is None and self.wake_ms is None):
+            return ()
+        return self.__wake(self.enable)
+
+    def __wake(self, enable: Line) -> Waits:
+        was_up = enable.get()
+        enable.set(True)
+        if not was_up:
+            yield WAKE_MS if self.wake_ms is None else self.wake_ms
+        self.identify()
 
     def power_down(self) -> Waits:
         """Take the chip down. Its outputs are already off."""

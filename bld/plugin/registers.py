@@ -60,18 +60,23 @@ class Registers:
         self.fields = fields
         self._cache: dict[int, int] = {}
         self._flags = {name: f for name, f in fields.items() if f.access == "flag"}
-        self._flag_registers = sorted({f.register for f in self._flags.values()})
-        self._triggers: dict[int, int] = {}
-        for f in fields.values():
-            if f.access == "trigger":
-                self._triggers[f.register] = self._triggers.get(f.register, 0) | f.mask
+        self._triggers = _masks(fields, "trigger")
+        self._flag_bits = _masks(fields, "flag")
+        self._read_only = _masks(fields, "read-only")
+        self._settings = _masks(fields, "read-write")
+        self._written: dict[int, int] = {}
+        """The bits of each register that were given a value."""
+        self._unreported: dict[int, int] = {}
+        """Flags that were read in passing, which may have cleared them."""
+        self.mismatch: str | None = None
+        """What the last `holds` found changed, for people."""
 
     def byte(self, register: int) -> int:
         """A register's contents, from the cache if they are known."""
         if register not in self._cache:
-            if register in self._flag_registers:
+            if register in self._flag_bits and register not in self._settings:
                 raise ValueError(f"register {register:#04x} holds flags: read it with flags()")
-            self._remember(register, self.i2c.read(register)[0])
+            self._remember(register, self._read(register)[0])
         return self._cache[register]
 
     def get(self, field: Field) -> Value | None:
@@ -91,38 +96,72 @@ class Registers:
         for register, (mask, bits) in changes.items():
             whole = mask | self._triggers.get(register, 0) == 0xFF
             byte = bits if whole else self.byte(register) & ~mask | bits
+            self._written[register] = self._written.get(register, 0) | mask
             if force or self._cache.get(register) != byte:
-                self.write(register, bytes((byte,)), once=once)
+                self._write(register, bytes((byte,)), once)
 
     def write(self, register: int, data: bytes, *, once: bool = False) -> None:
         """Write consecutive registers in one transfer, whatever the cache says."""
+        self._written |= dict.fromkeys(range(register, register + len(data)), 0xFF)
+        self._write(register, data, once)
+
+    def flags(self) -> frozenset[str]:
+        """Read the flag registers, and name the flags that are set. Reading may clear them."""
+        for register in sorted(self._flag_bits):
+            self._read(register)
+        found, self._unreported = self._unreported, {}
+        return frozenset(name for name, f in self._flags.items() if found[f.register] & f.mask)
+
+    def holds(self, register: int, count: int = 1) -> bool:
+        """Read consecutive registers back in one transfer: do they match the cache?
+
+        Only settings count. The chip may change a read-only field, a flag or an unnamed bit.
+        """
+        self.mismatch = None
+        for at, byte in enumerate(self._read(register, count), register):
+            ours = self._settings.get(at, 0) | self._written.get(at, 0)
+            for theirs in (self._read_only, self._flag_bits, self._triggers):
+                ours &= ~theirs.get(at, 0)
+            if changed := (self._cache.get(at, byte) ^ byte) & ours:
+                names = [n for n, f in self.fields.items() if f.register == at and f.mask & changed]
+                self.mismatch = (
+                    f"register {at:#04x} reads {byte:#04x}, not {self._cache[at]:#04x}"
+                    f" ({', '.join(names) or f'bits {changed:#04x}'})"
+                )
+                return False
+        return True
+
+    def forget(self) -> None:
+        """Drop the cache, as after the chip lost power."""
+        self._cache.clear()
+        self._written.clear()
+
+    def _read(self, register: int, count: int = 1) -> bytes:
+        data = self.i2c.read(register, count)
+        for at, byte in enumerate(data, register):
+            if at in self._flag_bits:
+                self._unreported[at] = self._unreported.get(at, 0) | byte
+        return data
+
+    def _write(self, register: int, data: bytes, once: bool) -> None:
         try:
             self.i2c.write(register, data, once=once)
         except BaseException:
             for offset in range(len(data)):
                 self._cache.pop(register + offset, None)
             raise
-        for byte in data:
-            self._remember(register, byte)
-            register += 1
-
-    def flags(self) -> frozenset[str]:
-        """Read the flag registers, and name the flags that are set. Reading may clear them."""
-        found = {register: self.i2c.read(register)[0] for register in self._flag_registers}
-        return frozenset(name for name, f in self._flags.items() if found[f.register] & f.mask)
-
-    def holds(self, register: int, count: int = 1) -> bool:
-        """Read consecutive registers back in one transfer: do they match the cache?"""
-        found = self.i2c.read(register, count)
-        return all(
-            self._cache[at] == byte & ~self._triggers.get(at, 0)
-            for at, byte in enumerate(found, register)
-            if at in self._cache
-        )
-
-    def forget(self) -> None:
-        """Drop the cache, as after the chip lost power."""
-        self._cache.clear()
+        for at, byte in enumerate(data, register):
+            self._remember(at, byte)
 
     def _remember(self, register: int, byte: int) -> None:
-        self._cache[register] = byte & ~self._triggers.get(register, 0)
+        passing = self._triggers.get(register, 0) | self._flag_bits.get(register, 0)
+        self._cache[register] = byte & ~passing
+
+
+def _masks(fields: Mapping[str, Field], access: Access) -> dict[int, int]:
+    """For each register, the bits that have this access."""
+    masks: dict[int, int] = {}
+    for f in fields.values():
+        if f.access == access:
+            masks[f.register] = masks.get(f.register, 0) | f.mask
+    return masks

@@ -16,6 +16,13 @@ EVENTS = (Reaction.PULSE_ENDED, Reaction.PULSE_MASKED)
 MAX_FAILURE_POINTS = 60
 
 
+def _require_intact(driver: Driver, when: str) -> None:
+    if not driver.intact():
+        why = driver.registers and driver.registers.mismatch
+        advice = f': {why}; give a field that the chip changes access="read-only"' if why else ""
+        raise Failure(f"Driver.intact is false {when}{advice}")
+
+
 def constructor_is_quiet(rig: Rig, driver: Driver) -> None:
     require(not rig.operations, "the constructor touches the hardware")
     require(driver.backlight or driver.bias or driver.flash, "the driver offers no function")
@@ -31,7 +38,7 @@ def starts_dark(rig: Rig, driver: Driver) -> None:
         peak = max(rig.highest[key], -rig.lowest[key])
         require(peak <= abs(before[key]), f"{key} reached {peak:g} during a dark start")
         require(not value, f"{key} is {value:g} after a dark start")
-    require(driver.intact(), "Driver.intact is false after a dark start")
+    _require_intact(driver, "after a dark start")
 
 
 def settings_reach_the_chip(rig: Rig, driver: Driver) -> None:
@@ -50,7 +57,7 @@ def looking_writes_nothing(rig: Rig, driver: Driver) -> None:
     driver.identify()
     faults = {name for name in driver.poll() if driver.flags.get(name) not in EVENTS}
     require(not faults, f"a healthy chip reports {', '.join(sorted(faults))}")
-    require(driver.intact(), "Driver.intact is false for a chip that lost nothing")
+    _require_intact(driver, "for a chip that lost nothing")
     require(all(op.reads for op in rig.operations), "identify, poll or intact writes")
 
 
@@ -96,7 +103,7 @@ def recovers_from_a_brown_out(rig: Rig, driver: Driver) -> None:
         require(not driver.intact(), "Driver.intact is true for a chip that lost its state")
     rig.start_all()
     rig.require_outputs(lit, "after a brown-out and a start")
-    require(driver.intact(), "Driver.intact is false after a recovery")
+    _require_intact(driver, "after a recovery")
 
 
 def _use_everything(rig: Rig) -> None:

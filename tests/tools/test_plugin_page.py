@@ -67,8 +67,22 @@ def python(*words, site, cwd):
     )
 
 
-def test_the_plugin_is_under_80_lines():
-    assert len(FILES["bld_ab100.py"].splitlines()) < 80
+def test_the_plugin_is_under_90_lines():
+    assert len(FILES["bld_ab100.py"].splitlines()) < 90
+
+
+def test_its_project_file_finds_the_module_beside_a_second_file(tmp_path):
+    pyproject = pytest.importorskip("setuptools.config.pyprojecttoml")
+    for name, text in {**FILES, "test_ab100.py": "", "helper.py": ""}.items():
+        (tmp_path / name).write_text(text)
+    find = (
+        f"from {pyproject.__name__} import apply_configuration as apply\n"
+        "from setuptools import Distribution\n"
+        "project = apply(Distribution(), 'pyproject.toml')\n"
+        "project.set_defaults()\n"
+        "print(project.py_modules)"
+    )
+    assert python("-c", find, site="", cwd=tmp_path).stdout == "['bld_ab100']\n"
 
 
 def test_it_passes_the_kit(installed):
@@ -81,6 +95,13 @@ def test_it_passes_the_kit(installed):
     ("old", "new", "complaint"),
     [
         ("{BRIGHTNESS: code, ON: code > 0}", "{ON: code > 0, BRIGHTNESS: code}", "no_blip: 25.5"),
+        ("t + 0.001", "t + 0.1", "survives_power_down: HardwareError"),
+        (
+            "self.control = data[0]",
+            "self.control = data[0] & 1",
+            "starts_dark: Driver.intact is false after a dark start:"
+            " register 0x00 reads 0x00, not 0x04 (ovp_v)",
+        ),
         ("twin=Ab100Twin, ", "", "the plugin has no twin"),
     ],
 )
