@@ -193,9 +193,10 @@ def _flash_problems(flash: Flash) -> Iterator[Problem]:
                 f"{limit:g} is out of range{other_unit(limit, Range(steps.low, steps.high), key)};"
                 f" allowed: {steps.low:g} to {steps.high:g}",
             )
-    least = flash.channels * settings.max_flash_ma
+    key = "max_flash_ma" if settings.max_flash_ma else "max_torch_ma"
+    least = flash.channels * getattr(settings, key)
     if settings.draw_ma is not None and settings.draw_ma < least:
         yield Problem(
             "flash.draw_ma",
-            f"must be at least {least:g}, which is max_flash_ma on {flash.channels} channel(s)",
+            f"must be at least {least:g}, which is {key} on {flash.channels} channel(s)",
         )

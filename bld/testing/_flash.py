@@ -42,6 +42,8 @@ def torch(rig: Rig, flash: Flash) -> None:
 
 def pulse_times_out(rig: Rig, flash: Flash) -> None:
     rig.start_all()
+    if flash.no_pulse:
+        return
     limits = flash.settings
     for current, timeout_ms in (
         (
@@ -66,6 +68,8 @@ def pulse_times_out(rig: Rig, flash: Flash) -> None:
 
 def off_ends_a_pulse(rig: Rig, flash: Flash) -> None:
     rig.start()
+    if flash.no_pulse:
+        return
     timeout_ms = flash.timeout_ms.at_most(flash.settings.max_duration_ms)
     _prepare(rig, flash, flash.flash_ma.low, timeout_ms)
     flash.fire()

@@ -1,6 +1,6 @@
 """The kernel's backlight class. Brightness 0 is still lit on some panels, so dark is `bl_power`."""
 
-from bld.plugin import Backlight, Driver, HardwareError, Linear, Ports, Sysfs, Waits
+from bld.plugin import Backlight, Driver, HardwareError, Linear, Ports, Seen, Sysfs, Waits
 from bld_sysfs_backlight.settings import BacklightTable, SysfsBacklightSettings
 
 POWER_ON, POWER_OFF = 0, 4
@@ -11,17 +11,18 @@ class _Light(Backlight):
     def __init__(self, table: BacklightTable, sysfs: Sysfs, name: str) -> None:
         even = table.scale == "non-linear"
         super().__init__(table, Linear(PROVISIONAL_MAX, table.full_scale_ma, even=even))
+        self.shared = True
+        self.adopts = table.on_outside_change == "adopt"
         self._table = table
         self._sysfs = sysfs
         self._name = name
         self._known: dict[str, int] = {}
+        self._blanked_outside = False
 
     def number(self, attribute: str) -> int:
         text = self._sysfs.read(attribute)
         if text is None or not text.isdecimal():
-            raise HardwareError(
-                f"/sys/class/backlight/{self._name}/{attribute} holds no number; check `name`"
-            )
+            raise HardwareError(f"{attribute} of {self._name} holds no number; check `name`")
         return int(text)
 
     def learn_scale(self) -> None:
@@ -39,18 +40,36 @@ class _Light(Backlight):
     def found(self) -> float:
         if self.number("bl_power") != POWER_ON:
             return 0.0
-        return self.scale.fraction(min(self.number("brightness"), self.scale.max_code))
+        # A powered backlight may shine at 0, so it is never left at the level that blanks it.
+        code = self.number("brightness") or (0 if self._table.start_level else 1)
+        return self.scale.fraction(min(code, self.scale.max_code))
 
     def configure(self, code: int) -> None:
         self._known = {name: self.number(name) for name in ("brightness", "bl_power")}
+        self._blanked_outside = False
 
     def set(self, code: int, ramp_ms: float | None) -> None:
         if code:
             self._write("brightness", code)
-            self._write("bl_power", POWER_ON)
-        else:
+            if not self._blanked_outside:
+                self._write("bl_power", POWER_ON)
+        elif self._known.get("bl_power", POWER_ON) == POWER_ON:
             self._write("bl_power", POWER_OFF)
             self._write("brightness", 0)
+        else:
+            # Its brightness stays, for whoever blanked it and will only write `bl_power` again.
+            self._blanked_outside = False
+
+    def look(self) -> Seen:
+        before = self._known
+        self._known = now = {name: self.number(name) for name in ("brightness", "bl_power")}
+        blanked = now["bl_power"] != POWER_ON
+        newly = before.get("bl_power") == POWER_ON
+        self._blanked_outside = blanked and (newly or self._blanked_outside)
+        changed = now["brightness"] != before.get("brightness", now["brightness"])
+        # Some programs blank by writing 0 to both files, which is no choice of level.
+        chosen = changed and (now["brightness"] or not blanked)
+        return Seen(now["brightness"] if chosen else None, blanked)
 
     def intact(self) -> bool:
         # Not `bl_power`: the display stack blanks through it, and must not be fought.

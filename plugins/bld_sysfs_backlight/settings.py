@@ -16,6 +16,10 @@ class BacklightTable(BacklightSettings):
         Range(0.001, 10_000),
         "One string's current at `max_brightness`; without it, currents are unknown",
     ] = None
+    on_outside_change: Annotated[
+        Literal["revert", "adopt"],
+        "A brightness that another program writes is put back, or becomes the user's level",
+    ] = "revert"
 
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()
@@ -24,7 +28,7 @@ class BacklightTable(BacklightSettings):
 
 
 class SysfsBacklightSettings(DeviceSettings):
-    name: Annotated[str, "The device's folder in /sys/class/backlight"]
+    name: Annotated[str, "The device's folder in /sys/class/backlight, its path, or a pattern"]
     backlight: Annotated[BacklightTable, "The backlight"] = BacklightTable()
 
     @property
@@ -35,5 +39,7 @@ class SysfsBacklightSettings(DeviceSettings):
         return (self.folder,)
 
     def problems(self) -> Iterator[Problem]:
-        if self.name in ("", ".", "..") or "/" in self.name or not self.name.isprintable():
-            yield Problem("name", "must be one name from `ls /sys/class/backlight`, not a path")
+        if {".", ".."} & {*self.name.split("/")} or not self.name.isprintable():
+            yield Problem(
+                "name", "must be a name from `ls /sys/class/backlight`, or a path without dots"
+            )

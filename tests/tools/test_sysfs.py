@@ -58,7 +58,7 @@ def test_the_example_is_valid(chip):
 
 @pytest.mark.parametrize("chip", ["sysfs-backlight", "sysfs-led"])
 @pytest.mark.parametrize("name", ["", "..", "../../power", "a\\u0000b"])
-def test_a_name_is_not_a_path(chip, name):
+def test_a_name_leads_nowhere_else(chip, name):
     with pytest.raises(BoardError, match="name"):
         parse_board(board(chip, "backlight = {}", name))
 

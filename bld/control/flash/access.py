@@ -83,6 +83,8 @@ class FlashControl(Function):
     def pulse(self, current_ma: float, duration_ms: float, *, armed: bool = False) -> Pulse:
         """The nearest pulse that the chip can give within the board's limits."""
         chip, settings = self.chip, self.chip.settings
+        if chip.no_pulse:
+            raise Invalid(f"{self.name} has only a torch: {chip.no_pulse}")
         if armed and not chip.can_arm:
             raise Invalid(f"{self.name} has no strobe input to arm; use flash.fire")
         current = _fit(

@@ -43,7 +43,7 @@ class PowerBudget:
         lights = list(self._backlights.values())
         floors = {light: self._floor(light, self.settings.min_level) for light in lights}
         free = self.settings.battery_ma - sum(self._claims.values())
-        per_ma = (flash.draw_ma or 0) / flash.max_flash_ma
+        per_ma = (flash.draw_ma or 0) / (flash.max_flash_ma or flash.max_torch_ma)
         room = free - _draw(floors)
         if current_ma * per_ma > room:
             current_ma = steps.at_most(room / per_ma)
