@@ -5,6 +5,7 @@ import math
 from bld.plugin import (
     Backlight,
     Driver,
+    EnableDelays,
     Field,
     HardwareError,
     Linear,
@@ -39,6 +40,9 @@ class Rt4532Backlight(Backlight):
         self._registers = registers
         self._clock = ports.clock
         self._pwm = settings.pwm and ports.pwm(settings.pwm)
+        self.from_outside = table.dimming == "pwm-x-i2c"
+        self._delays = EnableDelays(table, ports.clock)
+        self.delays = self._delays if self.by_pwm else None
         self._code: int | None = None
         self._settles_at = 0.0
 
@@ -49,6 +53,9 @@ class Rt4532Backlight(Backlight):
         code = self._registers.byte(r.BRIGHTNESS.register)
         if not get(r.PWM_INPUT):
             share = max(code, 1) / MAX_CODE
+        elif self.from_outside:
+            # The level is what multiplies the unseen duty. Drivers that dim by PWM leave it at 0.
+            share = (code or MAX_CODE) / MAX_CODE
         elif self._pwm is None:
             share = code / MAX_CODE  # Whoever wrote a code must have the pin active.
         else:
@@ -60,6 +67,7 @@ class Rt4532Backlight(Backlight):
 
     def configure(self, code: int) -> None:
         self._code = None
+        self._delays.forget()
         if self._pwm is not None:
             self._pwm.get()  # A suspend may have changed the channel behind the port's cache.
         if not code:
@@ -68,17 +76,23 @@ class Rt4532Backlight(Backlight):
         elif self._registers.get(r.ENABLE):
             self._take_over(code)
 
-    def set(self, code: int, ramp_ms: float | None) -> None:
+    def set(self, code: int, ramp_ms: float | None) -> float | None:
         if not code:
             self._registers.set({r.ENABLE: False})
+            if left_ms := self._delays.before_pwm_off():
+                return left_ms
             self.park_pwm()
         elif not self._registers.get(r.ENABLE):
-            self._light(code, ramp_ms)
+            self._prepare(code, ramp_ms)
+            if left_ms := self._delays.before_enable():
+                return left_ms
+            self._registers.set(self._table.configuration() | {r.ENABLE: True})
         elif code != self._code or self._clock.now() < self._settles_at:
             self._registers.set(self._rates(ramp_ms))
             self._show(code)
             self._settles_at = self._clock.now() + (ramp_ms or 0) / 1000
         self._code = code
+        return None
 
     def ramp_time(self, start: int, end: int, wanted_ms: float) -> float | None:
         return None if self.by_pwm else _nearest_rate(wanted_ms)
@@ -88,9 +102,9 @@ class Rt4532Backlight(Backlight):
         if self._pwm is not None:
             self._pwm.set(0)
 
-    def _light(self, code: int, ramp_ms: float | None) -> None:
-        """Come on from dark, trusting no register: a brown-out may have gone unnoticed."""
-        if self.by_pwm:
+    def _prepare(self, code: int, ramp_ms: float | None) -> None:
+        """Get ready to come on, trusting no register: a brown-out may have gone unnoticed."""
+        if self.by_pwm or self.from_outside:
             self._registers.set({r.ENABLE: False}, force=True)
         # The chip may still hold its last level, from which it must not sink slowly.
         rates = self._rates(ramp_ms) | {r.RAMP_DOWN_MS: FASTEST_MS}
@@ -101,7 +115,6 @@ class Rt4532Backlight(Backlight):
             self._show(code)
         else:
             self.park_pwm()
-        self._registers.set(self._table.configuration() | {r.ENABLE: True})
 
     def _take_over(self, code: int) -> None:
         """Give a chip that may be lit the board's settings, never passing its light or `code`."""
@@ -113,7 +126,8 @@ class Rt4532Backlight(Backlight):
             others = {field: value for field, value in wanted.items() if field not in source}
             registers.set(FASTEST | others | {r.FULL_SCALE_MA: range_ma})
             registers.set({r.BRIGHTNESS: code * MAX_CODE // self.scale.max_code})
-            registers.set({r.PWM_INPUT: False})
+            if not self.from_outside:  # Without the outside duty, the light would be brighter.
+                registers.set({r.PWM_INPUT: False})
             if self.by_pwm:
                 self._show(code)
         registers.set(wanted)
@@ -200,6 +214,9 @@ class Rt4532(Driver):
         return raised
 
     def intact(self) -> bool:
+        if self.backlight.from_outside:  # Any of the three may be the only one off its reset value.
+            fields = (r.PWM_INPUT, r.SWITCHING_KHZ, r.BRIGHTNESS)
+            return all(self.registers.holds(field.register) for field in fields)
         # A field that differs from its reset value, and that no change of brightness writes.
         witness = r.BRIGHTNESS if self.backlight.by_pwm else r.PWM_INPUT
         return self.registers.holds(witness.register)

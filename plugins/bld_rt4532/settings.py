@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from bld.plugin import (
-    BacklightSettings,
     DeviceSettings,
     Field,
     I2cAddress,
     LineAddress,
     Problem,
     PwmAddress,
+    PwmBacklightSettings,
     Range,
     Settings,
     Steps,
@@ -26,8 +26,11 @@ class Pins(Settings):
     enable: Annotated[LineAddress | None, "The line on EN; leave it out if EN is tied high"] = None
 
 
-class Rt4532BacklightSettings(BacklightSettings):
-    dimming: Annotated[Literal["i2c", "pwm"], "What sets the brightness"] = "i2c"
+class Rt4532BacklightSettings(PwmBacklightSettings):
+    dimming: Annotated[
+        Literal["i2c", "pwm", "pwm-x-i2c"],
+        'What sets the brightness; "pwm-x-i2c" is for a PWM pin that something else drives',
+    ] = "i2c"
     full_scale_ma: Annotated[
         float,
         Range(20, 40),
@@ -54,7 +57,7 @@ class Rt4532BacklightSettings(BacklightSettings):
         return {
             r.SWITCHING_KHZ: self.switching_khz,
             r.OVP_V: self.ovp_v,
-            r.PWM_INPUT: self.dimming == "pwm",
+            r.PWM_INPUT: self.dimming != "i2c",
             r.PWM_POLARITY: self.pwm_polarity,
             r.FULL_SCALE_MA: self.range_ma,
             r.STRING_1: 1 in self.strings,
@@ -66,6 +69,13 @@ class Rt4532BacklightSettings(BacklightSettings):
             yield Problem("strings", "must be [1], [2] or [1, 2]")
         if self.dimming == "i2c" and self.pwm_polarity != "active-high":
             yield Problem("pwm_polarity", 'is for dimming = "pwm"; set that, or leave this out')
+        if self.dimming == "pwm-x-i2c" and self.range_ma > (self.max_current_ma or self.range_ma):
+            yield Problem(
+                "full_scale_ma",
+                f"lets the PWM from outside reach {self.range_ma} mA, as its duty may replace the"
+                f" code, and that is over the limit of {self.max_current_ma:g} mA; make the two"
+                ' equal, at 20 or 40, or use dimming = "i2c"',
+            )
 
 
 class Rt4532Settings(DeviceSettings):
@@ -77,6 +87,11 @@ class Rt4532Settings(DeviceSettings):
     backlight: Annotated[Rt4532BacklightSettings, "The backlight"] = Rt4532BacklightSettings()
 
     def problems(self) -> Iterator[Problem]:
+        if self.backlight.dimming == "pwm-x-i2c" and self.pwm is not None:
+            yield Problem(
+                "backlight.dimming",
+                '"pwm-x-i2c" is for a PWM from outside; allowed with a `pwm` channel: "i2c", "pwm"',
+            )
         if self.backlight.dimming == "pwm":
             if self.pwm is None:
                 example = "{ chip = 0, channel = 0, frequency_hz = 10000 }"

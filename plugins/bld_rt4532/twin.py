@@ -10,6 +10,8 @@ _RESET = bytes.fromhex("00 03 c7 40 00 00")
 _CONFIG, _TIMING, _BRIGHTNESS, _FLAG = range(2, 6)
 _FLAGS = {"led1_short": 0x08, "led2_short": 0x04, "over_voltage": 0x02, "over_temperature": 0x01}
 _RAMPS_US = (32, 4096, 8192, 16_383, 32_768, 65_536, 131_072, 262_144)
+_START_UP_S, _RESET_S = 0.002, 0.010
+"""What `slow_start` makes of the times for EN, high and low, that the datasheet leaves out."""
 _TRANSFER_S = 0.001  # A state lasts about this long on a real bus, even if no time passes here.
 
 
@@ -28,6 +30,7 @@ class Rt4532Twin(Twin):
     injections = (
         *_FLAGS,
         *("flags_held", "flags_stuck", "pwm_pin", "pwm_replaces_code", "reset_peaks"),
+        "slow_start",
     )
 
     def __init__(self, wiring: Wiring) -> None:
@@ -39,6 +42,7 @@ class Rt4532Twin(Twin):
         self._active: set[str] = set()
         self._outside_duty: float | None = None
         self._conditions = 0
+        self._edge_at = -math.inf
         self._full_ma = self._peak_ma = 0.0
         self._ramp = (-math.inf, 0.0, 0.0, 0.0)
         """Its start, its length, and the shares of full scale that it runs from and to."""
@@ -58,12 +62,13 @@ class Rt4532Twin(Twin):
             "backlight_ma": ma,
             "peak_backlight_ma": max(self._peak_ma, ma),
             "strings": strings,
+            "settings": self._settings(),
             "latched": [name for name, flag in _FLAGS.items() if self._state.latched & flag],
             "registers": {f"{at:02X}": value for at, value in enumerate(self._regs)},
         }
 
     def i2c_read(self, t: float, register: int, count: int) -> bytes:
-        self._addressed()
+        self._addressed(t)
         data = bytes(self._regs[register : register + count]).ljust(count, b"\0")
         clears = not self._active & {"flags_held", "flags_stuck"}
         if clears and register <= _FLAG < register + count:
@@ -71,7 +76,7 @@ class Rt4532Twin(Twin):
         return data
 
     def i2c_write(self, t: float, register: int, data: bytes) -> None:
-        self._addressed()
+        self._addressed(t)
         for at, value in enumerate(data, register):
             if not _CONFIG <= at <= _BRIGHTNESS:
                 self.violation(f"register {at:02X} cannot be written")
@@ -87,7 +92,10 @@ class Rt4532Twin(Twin):
     def pin(self, t: float, name: str, level: bool) -> None:
         if name == "enable" and level != self._state.enable:
             self._state.enable = level
-            self._state.latched &= _FLAGS["over_temperature"]
+            quick = "slow_start" in self._active and t - self._edge_at + 1e-9 < _RESET_S
+            if level and not quick:
+                self._state.latched &= _FLAGS["over_temperature"]
+            self._edge_at = t
             self._reset()
             self._update(t)
 
@@ -117,9 +125,19 @@ class Rt4532Twin(Twin):
         self._reset()
         self._update(t, judged=False)
 
-    def _addressed(self) -> None:
+    def _settings(self) -> dict[str, Any]:
+        """The fields that the current does not show."""
+        config, timing = self._regs[_CONFIG], self._regs[_TIMING]
+        return {
+            "ovp_v": 24 if config & 0x80 else 16,
+            "switching_khz": 1100 if timing & 0x40 else 550,
+        }
+
+    def _addressed(self, t: float) -> None:
         if not self._state.enable:
             raise NoAnswer("the chip does not answer while EN is low")
+        if "slow_start" in self._active and t - self._edge_at + 1e-9 < _START_UP_S:
+            raise NoAnswer("the chip does not answer while it starts")
 
     def _reset(self) -> None:
         self._regs[:] = _RESET

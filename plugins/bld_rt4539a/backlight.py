@@ -1,16 +1,15 @@
 """The RT4539A's backlight."""
 
 import math
-from dataclasses import dataclass
 
-from bld.plugin import Backlight, Field, Linear, Ports, Registers, Scale, Value
+from bld.plugin import Backlight, EnableDelays, Field, Ports, Registers, Scale, Value
 from bld_rt4539a import registers as r
+from bld_rt4539a.scales import board_scale, code_scale, duty_scale
 from bld_rt4539a.settings import Rt4539aSettings
 
-BASE, TOP_EXPONENT = 1.00304, 2047
-MIN_ON_NS = 400
-# The steps in which a duty is measured, for frequencies below each of these.
-DUTY_STEPS = ((2_000, 4095), (4_000, 2048), (8_000, 1024), (math.inf, 512))
+MAX_STEPS = 4095
+FILTER_STRETCH: dict[Value, float] = {"none": 1, "light": 1.0625, "medium": 1.125, "heavy": 1.25}
+"""How much longer a filter makes a slope. The datasheet gives no figures."""
 FASTEST: dict[Field, Value] = {r.FILTER: "none", r.SLOPE_MS: 0, r.FADE_STEP_US: 0.5}
 LAW = (r.FULL_SCALE_MA, r.MAPPING, r.RESOLUTION_BITS, r.DIMMING)
 """The fields that decide what current a code or a duty gives."""
@@ -18,51 +17,26 @@ AFTER_LAW = (r.MODE, r.OUTPUT_PWM_KHZ, r.SAMPLE_RATE_MHZ)
 """The fields whose allowed values depend on those."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class ExponentialLaw(Scale):
-    """A code of under 11 bits is shifted up, so its highest falls a little short of `full_ma`."""
-
-    stride: float
-    """What one code adds to the exponent."""
-
-    def fraction(self, code: float) -> float:
-        return math.pow(BASE, code * self.stride - TOP_EXPONENT)
-
-    def code(self, fraction: float) -> float:
-        return (TOP_EXPONENT + math.log(fraction, BASE)) / self.stride
-
-
-def _code_scale(mapping: Value | None, bits: int, full_ma: float | None = None) -> Scale:
-    if mapping == "exponential":
-        return ExponentialLaw(2**bits - 1, full_ma, stride=2.0 ** (11 - bits))
-    return Linear(2**bits - 1, full_ma)
-
-
-def _duty_scale(mapping: Value | None, period_ns: int, full_ma: float | None = None) -> Scale:
-    steps = next(steps for hz, steps in DUTY_STEPS if 1e9 / period_ns < hz)
-    floor = max(MIN_ON_NS, math.ceil(period_ns / steps))
-    if mapping == "exponential":
-        floor = max(floor, math.ceil(period_ns / TOP_EXPONENT))
-        return ExponentialLaw(period_ns, full_ma, floor, stride=TOP_EXPONENT / period_ns)
-    return Linear(period_ns, full_ma, floor)
-
-
 class Rt4539aBacklight(Backlight):
     def __init__(self, settings: Rt4539aSettings, ports: Ports, registers: Registers) -> None:
         self._table = table = settings.backlight
         self._period_ns = period = settings.pwm.period_ns if settings.pwm else 0
-        if table.dimming == "pwm":
-            super().__init__(table, _duty_scale(table.mapping, period, table.top_ma))
-        else:
-            super().__init__(table, _code_scale(table.mapping, table.bits, table.top_ma))
-        # The fastest fade is 0.5 µs for each of 4095 steps, and a duty takes two cycles to measure.
-        self.lag_ms = 4095 * 0.5e-3 + 2 * period / 1e6
+        super().__init__(table, board_scale(settings))
+        self._top_ma = settings.top_ma
+        self._range_ma = settings.range_ma
+        self._from_outside = settings.pwm_from_outside
+        # A duty takes two cycles to measure.
+        self.lag_ms = _takes_ms(FASTEST) + 2 * period / 1e6
         held = table.dimming == "pwm-x-i2c"
         self._held_ns = math.floor(period * table.pwm_duty_percent / 100) if held else 0
+        self._delays = EnableDelays(table, ports.clock)
+        if settings.pwm is not None and table.dimming != "i2c":
+            self.delays = self._delays
         values = settings.register_settings()
         self.configuration = {f: value for f, value in values.items() if f not in FASTEST}
         self.settles_at = 0.0
-        """When the last slope will have ended."""
+        """When the last slope, fade or soft start will have ended."""
+        self._first_lit_at: float | None = None
         self._board_ramp = {field: values[field] for field in FASTEST}
         self._ramp_in_chip: dict[Field, Value] | None = None
         self._registers = registers
@@ -71,51 +45,68 @@ class Rt4539aBacklight(Backlight):
         self._code: int | None = None
 
     def found(self) -> float:
-        return min(1.0, (self._found_share() or 0) * self._found_range_ma() / self._table.top_ma)
+        return min(1.0, (self._found_share() or 0) * self._found_range_ma() / self._top_ma)
 
     def configure(self, code: int) -> None:
-        self._code = self._ramp_in_chip = None
+        self._code = self._ramp_in_chip = self._first_lit_at = None
+        self._delays.forget()
         share = self._found_share()
         if code and share != 0:
+            self._first_lit_at = -math.inf
             self._take_over(code, share)
             return
         self._registers.set({r.ENABLE: False})
         if not code:  # Or else `set` writes it all, as on every way out of the dark.
             self._registers.set(self.configuration, force=True)
 
-    def set(self, code: int, ramp_ms: float | None) -> None:
+    def set(self, code: int, ramp_ms: float | None) -> float | None:
         if not code:
-            self._darken()
-        elif not self._registers.get(r.ENABLE):
+            return self._darken()
+        if not self._registers.get(r.ENABLE):
             # A brown-out may have gone unnoticed, so trust no register.
             ramp = self._ramp(ramp_ms)
             self._registers.set({r.ENABLE: False} | self.configuration | ramp, force=True)
             self._hold_pwm(self._held_ns)
             self._show(code)
+            self._code = code
+            if left_ms := self._delays.before_enable():
+                return left_ms
             self._registers.set({r.ENABLE: True})
-            self._note(ramp)
+            if self._first_lit_at is None:
+                self._first_lit_at = self._clock.now()
+            self._note(ramp, code)
         elif code != self._code or self._clock.now() < self.settles_at:
             if (ramp := self._ramp(ramp_ms)) is not self._ramp_in_chip:
                 self._registers.set(ramp)
             self._show(code)
-            self._note(ramp)
-        self._code = code
+            self._note(ramp, code)
+        return None
+
+    def pending_until(self) -> float:
+        # The fastest soft start is over in 4 ms, for which no request is held up.
+        slow = self._table.soft_start_step_us > 1
+        return max(super().pending_until(), self._soft_start_end() if slow else -math.inf)
 
     def ramp_time(self, start: int, end: int, wanted_ms: float) -> float | None:
         direct = self._table.dimming == self._table.mode == "pwm"
-        return None if direct else _nearest_slope(wanted_ms)
+        stretch = FILTER_STRETCH[self._table.filter]
+        return None if direct else _nearest_slope(wanted_ms / stretch) * stretch
 
     def park_pwm(self) -> None:
         """Hold the PWM pin low. With the factory's MTP, that is dark from the moment EN rises."""
         if self._pwm is not None:
             self._pwm.set(0)
 
-    def _darken(self) -> None:
+    def _darken(self) -> float | None:
         if self._code != 0:
-            # The brightness goes to 0 too, so that no later slope starts from the old one.
+            self._code = None
             self._registers.set({r.ENABLE: False} | FASTEST)
-            self._show(0)
+            if left_ms := self._delays.before_pwm_off():
+                return left_ms
+            self._show(0)  # So that no later slope starts from the old brightness.
             self.park_pwm()
+            self._code = 0
+        return None
 
     def _take_over(self, code: int, share: float | None) -> None:
         """Give a chip that may be lit the board's settings, never passing its light or `code`."""
@@ -135,15 +126,17 @@ class Rt4539aBacklight(Backlight):
     def _cross_over(self, code: int, share: float | None) -> None:
         """Change the law under the lower full scale, and an I2C code that is safe under both."""
         registers, table = self._registers, self._table
-        old, new = self._found_scale(), _code_scale(table.mapping, table.bits)
-        wanted = self.scale.fraction(code) * table.top_ma / table.range_ma
+        old, new = self._found_scale(), code_scale(table.mapping, table.bits)
+        wanted = self.scale.fraction(code) * self._top_ma / self._range_ma
         safe = min(old.code(share or wanted), new.code(wanted))
         others = {f: v for f, v in self.configuration.items() if f not in LAW + AFTER_LAW}
         registers.set(FASTEST | others)
-        if table.range_ma < self._found_range_ma():
-            registers.set({r.FULL_SCALE_MA: table.range_ma})
+        if self._range_ma < self._found_range_ma():
+            registers.set({r.FULL_SCALE_MA: self._range_ma})
         self._write_code(max(1, math.floor(safe + 1e-6)), wide=True)
-        registers.set({r.OUTPUT_PWM_KHZ: 26, r.DIMMING: "i2c"})
+        registers.set({r.OUTPUT_PWM_KHZ: 26})
+        if not self._from_outside:  # Without the outside duty, the light would be brighter.
+            registers.set({r.DIMMING: "i2c"})
         if table.mode == "dc":  # The other modes must wait until the mapping is linear.
             registers.set({r.MODE: "dc"})
         registers.set({r.MAPPING: table.mapping, r.RESOLUTION_BITS: table.bits})
@@ -155,11 +148,20 @@ class Rt4539aBacklight(Backlight):
             return self._board_ramp
         if not ramp_ms:
             return FASTEST
-        return FASTEST | {r.FILTER: self._table.filter, r.SLOPE_MS: _nearest_slope(ramp_ms)}
+        slope_ms = _nearest_slope(ramp_ms / FILTER_STRETCH[self._table.filter])
+        return FASTEST | {r.FILTER: self._table.filter, r.SLOPE_MS: slope_ms}
 
-    def _note(self, ramp: dict[Field, Value]) -> None:
-        self._ramp_in_chip = ramp
-        self.settles_at = self._clock.now() + float(ramp[r.SLOPE_MS]) / 1000
+    def _note(self, ramp: dict[Field, Value], code: int) -> None:
+        self._ramp_in_chip, self._code = ramp, code
+        self.settles_at = max(self._clock.now() + _takes_ms(ramp) / 1000, self._soft_start_end())
+
+    def _soft_start_end(self) -> float:
+        """After power-on the light rises by no more than one step in `soft_start_step_us`."""
+        if self._first_lit_at is None or not self._code:
+            return -math.inf
+        table = self._table
+        steps = ((1 << table.bits) - 1) * self._code / self.scale.max_code
+        return self._first_lit_at + steps * table.soft_start_step_us / 1e6
 
     def _show(self, code: int) -> None:
         if self._pwm is not None and self._table.dimming == "pwm":
@@ -188,11 +190,13 @@ class Rt4539aBacklight(Backlight):
         by_code = code and self._found_scale().fraction(code)
         if get(r.DIMMING) == "i2c":
             return by_code
+        if self._from_outside:  # The level is what multiplies the unseen duty.
+            return by_code if get(r.DIMMING) == "pwm-x-i2c" else 1.0
         if duty is None or duty in (0, 1):  # At these two, the chip ignores the code.
             return duty
         if get(r.DIMMING) == "pwm-x-i2c":
             return by_code * duty
-        return _duty_scale(get(r.MAPPING), self._period_ns).fraction(duty * self._period_ns)
+        return duty_scale(get(r.MAPPING), self._period_ns).fraction(duty * self._period_ns)
 
     def _found_duty(self) -> float | None:
         if self._pwm is None:
@@ -207,12 +211,18 @@ class Rt4539aBacklight(Backlight):
 
     def _found_scale(self) -> Scale:
         get = self._registers.get
-        return _code_scale(get(r.MAPPING), int(get(r.RESOLUTION_BITS) or 12))
+        return code_scale(get(r.MAPPING), int(get(r.RESOLUTION_BITS) or 12))
 
     def _found_range_ma(self) -> float:
         if not self._registers.byte(r.FULL_SCALE_MA.register):
             return 0.0
         return float(self._registers.get(r.FULL_SCALE_MA) or r.FULL_SCALE_STEPS.low)
+
+
+def _takes_ms(ramp: dict[Field, Value]) -> float:
+    """The most that a change can take: its slope through the filter, and a fade over all codes."""
+    slope_ms = float(ramp[r.SLOPE_MS]) * FILTER_STRETCH[ramp[r.FILTER]]
+    return slope_ms + MAX_STEPS * float(ramp[r.FADE_STEP_US]) / 1000
 
 
 def _nearest_slope(wanted_ms: float) -> float:

@@ -24,19 +24,21 @@ class Rt4539a(Driver):
         self._clock = ports.clock
 
     def power_up(self) -> Waits:
-        if self.enable is None or self.enable.get():
-            if self.enable is not None:
-                self.enable.set(True)
-            self.registers.set({r.MTP_READ: False})
-            return
-        self.backlight.park_pwm()
-        self.enable.set(True)
-        yield WAKE_MS
+        was_down = self.enable is not None and not self.enable.get()
+        if was_down:
+            self.backlight.park_pwm()
+        if self.enable is not None:
+            self.enable.set(True)
+        if was_down:
+            yield WAKE_MS
+        first = {r.MTP_READ: False} | ({r.ENABLE: False} if was_down else {})
         try:
-            self.registers.set({r.MTP_READ: False, r.ENABLE: False})
+            self.registers.set(first)
         except HardwareError:
+            if not (was_down or self.enable is None):  # Without EN, its supply may just have come.
+                raise
             yield SLOW_WAKE_MS
-            self.registers.set({r.MTP_READ: False, r.ENABLE: False})
+            self.registers.set(first)
 
     def power_down(self) -> Waits:
         if self.enable is not None:

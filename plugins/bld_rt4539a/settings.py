@@ -1,17 +1,18 @@
 """The RT4539A's tables in the board file."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from bld.plugin import (
-    BacklightSettings,
     DeviceSettings,
     Field,
     I2cAddress,
     LineAddress,
     Problem,
     PwmAddress,
+    PwmBacklightSettings,
     Range,
     Settings,
     Steps,
@@ -30,7 +31,7 @@ class Pins(Settings):
     enable: Annotated[LineAddress | None, "The line on EN; leave it out if EN is tied high"] = None
 
 
-class Rt4539aBacklightSettings(BacklightSettings):
+class Rt4539aBacklightSettings(PwmBacklightSettings):
     dimming: Annotated[str, r.DIMMING] = "i2c"
     mode: Annotated[str, r.MODE] = "dc"
     mapping: Annotated[str, r.MAPPING] = "linear"
@@ -71,24 +72,16 @@ class Rt4539aBacklightSettings(BacklightSettings):
     led_ovp_v: Annotated[float, r.LED_OVP_V] = 2.1
     short_protection: Annotated[bool, r.SHORT_PROTECTION] = False
 
-    def __post_init__(self) -> None:
-        if self.max_current_ma is None and self.full_scale_ma < self.top_ma:
-            object.__setattr__(self, "max_current_ma", self.full_scale_ma)
-
     @property
     def bits(self) -> int:
         return self.resolution_bits or (11 if self.mapping == "exponential" else 12)
 
     @property
-    def range_ma(self) -> float:
-        """The full scale that the chip is set to."""
-        return r.FULL_SCALE_STEPS.at_least(self.full_scale_ma)
-
-    @property
-    def top_ma(self) -> float:
-        """The current at the highest code."""
-        held = self.dimming == "pwm-x-i2c"
-        return round(self.range_ma * self.pwm_duty_percent / 100, 6) if held else self.range_ma
+    def pulse_share(self) -> float:
+        """The current of a pulse as a share of full scale; 0 if the output is never chopped."""
+        if self.mode.startswith("mixed"):
+            return self.mixed_threshold_percent / 100
+        return float(self.mode != "dc")
 
     def pfm_floor(self) -> int:
         """The code of the lowest frequency that is not below `pfm_min_khz`."""
@@ -129,15 +122,40 @@ class Rt4539aSettings(DeviceSettings):
     i2c: Annotated[I2cAddress, "The bus; the address defaults to 0x3C"]
     pins: Annotated[Pins, "The GPIO lines that are wired"] = Pins()
     pwm: Annotated[
-        PwmAddress | None, "The channel on the PWM pin, at up to 20 kHz; held low if unused"
+        PwmAddress | None,
+        "The channel on the PWM pin, at up to 20 kHz; held low if unused. Leave it out if"
+        ' something else drives the pin for "pwm-x-i2c"',
     ] = None
     backlight: Annotated[Rt4539aBacklightSettings, "The backlight"] = Rt4539aBacklightSettings()
+
+    def __post_init__(self) -> None:
+        table = self.backlight
+        if table.max_current_ma is None and table.full_scale_ma < self.top_ma:
+            limited = dataclasses.replace(table, max_current_ma=table.full_scale_ma)
+            object.__setattr__(self, "backlight", limited)
+
+    @property
+    def pwm_from_outside(self) -> bool:
+        return self.backlight.dimming == "pwm-x-i2c" and self.pwm is None
+
+    @property
+    def range_ma(self) -> float:
+        """The full scale that the chip is set to. A duty from outside can always reach it."""
+        steps, wanted_ma = r.FULL_SCALE_STEPS, self.backlight.full_scale_ma
+        return steps.at_most(wanted_ma) if self.pwm_from_outside else steps.at_least(wanted_ma)
+
+    @property
+    def top_ma(self) -> float:
+        """The current at the highest code."""
+        if self.backlight.dimming != "pwm-x-i2c" or self.pwm_from_outside:
+            return self.range_ma
+        return round(self.range_ma * self.backlight.pwm_duty_percent / 100, 6)
 
     def register_settings(self) -> dict[Field, Value]:
         """Every field that the board file sets, in the order of the registers."""
         table = self.backlight
         values = table.register_values() | {
-            r.FULL_SCALE_MA: table.range_ma,
+            r.FULL_SCALE_MA: self.range_ma,
             r.RESOLUTION_BITS: table.bits,
             r.PFM_FLOOR: table.pfm_floor(),
         }
@@ -151,16 +169,30 @@ class Rt4539aSettings(DeviceSettings):
             yield Problem(
                 "package", 'strings needs it, as FB1 and FB3 swap bits: add "wl-csp" or "wqfn"'
             )
-        if table.dimming == "i2c":
+        limit_ma = table.max_current_ma or math.inf
+        pulse_ma = self.range_ma * table.pulse_share
+        if table.full_scale_ma * table.pulse_share > limit_ma:
+            yield Problem(
+                "backlight.max_current_ma",
+                f'limits only the average: mode = "{table.mode}" chops, with pulses of'
+                f' {pulse_ma:.4g} mA; lower full_scale_ma to lower them, or use mode = "dc"',
+                warning=True,
+            )
+        if self.pwm_from_outside:
+            if self.range_ma > limit_ma:
+                yield Problem(
+                    "backlight.full_scale_ma",
+                    f"gives {self.range_ma:g} mA whenever the PWM from outside is at 100 %, as the"
+                    f" chip then ignores its code; lower it to the limit of {limit_ma:g} mA"
+                    " (the least is 10.04), or give `pwm` a channel of bld's own",
+                )
+            if table.pwm_duty_percent != MAX_DUTY_PERCENT:
+                yield Problem("backlight.pwm_duty_percent", "needs a `pwm` channel; leave it out")
+        if table.dimming == "i2c" or self.pwm_from_outside:
             return
         if self.pwm is None:
-            message = (
-                f'dimming = "{table.dimming}" needs it,'
-                " as { chip = 0, channel = 0, frequency_hz = 1000 }"
-            )
-            if table.dimming == "pwm-x-i2c":
-                message += "; from another source, a duty of 100 % would pass every limit"
-            yield Problem("pwm", message)
+            example = "{ chip = 0, channel = 0, frequency_hz = 1000 }"
+            yield Problem("pwm", f'dimming = "pwm" needs it, as {example}')
             return
         hz = self.pwm.frequency_hz
         if hz > MAX_PWM_HZ:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from bld.plugin import NoAnswer, Twin, Wiring
+from bld_rt4539a.twin_fields import settings
+from bld_rt4539a.twin_ramp import Ramp
 
 _FACTORY = bytes.fromhex("6b 17 82 04 00 00 a8 00 00 78 1d fe")
 _WRITABLE = dict(enumerate(bytes.fromhex("ef 1f ff e7 0f ff ff e3 e3 7f ff fe"))) | {0xFF: 0x81}
@@ -15,11 +17,11 @@ _DEFINED = {0x00: (0x07, 4), 0x03: (0x07, 4), 0x07: (0x03, 2), 0x0A: (0x1F, 0x1D
 
 _STRINGS = {"wl-csp": (1, 2, 3, 4, 5, 6), "wqfn": (3, 2, 1, 4, 5, 6)}
 """The string of each of the bits 1 to 6 in 0B."""
-_SLOPES_S = (0, 0.001, 0.008, 0.128, 0.256, 0.512, 0.768, 1.024)
 _SAMPLING_TOPS_HZ = (61, 122, 244, 488, 977)
-_DIRECT_PWM, _MIXED, _DC = 0, 2, 4
+_DIRECT_PWM, _PWM_26K, _MIXED, _MIXED_26K, _DC = range(5)
 _PIN, _I2C, _PRODUCT = range(3)
 _START_UP_S, _SLOW_START_S = 0.005, 0.020
+_PASSING_S = 0.05
 _TRANSFER_S = 0.001  # A state lasts about this long on a real bus, even if no time passes here.
 
 
@@ -50,10 +52,10 @@ class Rt4539aTwin(Twin):
         self._regs = state.registers
         self._world: dict[str, float] = {}
         """The injections that are in force, with their values."""
-        self._enabled_at = self._slope_start = -math.inf
-        self._from = self._to = 0.0
-        """The ends of the slope, as shares of the top code."""
-        self._slope_s = self._peak_ma = self._full_ma = 0.0
+        self._enabled_at = -math.inf
+        self._ramp = Ramp()
+        self._short_pulses_since = math.inf
+        self._peak_ma = self._full_ma = 0.0
         self._exponential = False
         self._conflicts: list[str] = []
         if not state.made:
@@ -65,16 +67,19 @@ class Rt4539aTwin(Twin):
         if not wiring.table.get("pwm"):
             state.duty, state.period_ns = board.get("dimming") == "pwm-x-i2c", 0
         self._configured(0.0, judged=False)
-        self._slope_start = -math.inf
+        self._ramp.finish()
 
     def inspect(self, t: float) -> dict[str, Any]:
-        ma = self._current(self._position(t))
+        self._judge_pulses(t)
+        ma = self._current(self._ramp.position(t))
         strings = _STRINGS[self.wiring.table.get("package") or "wl-csp"]
         lit = [string for bit, string in enumerate(strings, 1) if self._regs[0x0B] >> bit & 1]
         return {
             "powered": self._state.enable,
             "backlight_ma": ma,
             "peak_backlight_ma": max(self._peak_ma, ma),
+            "pulse_ma": max(ma, self._full_ma * self._chopped_below()) if ma else 0.0,
+            "settings": settings(bytes(self._regs)),
             "strings": sorted(lit) if ma else [],
             "registers": {f"{at:02X}": value for at, value in enumerate(self._regs)}
             | {"FF": int(self._state.reads_mtp)},
@@ -91,7 +96,7 @@ class Rt4539aTwin(Twin):
     def i2c_write(self, t: float, register: int, data: bytes) -> None:
         self._addressed(t)
         regs, end = self._regs, register + len(data)
-        if (register, end) == (0x04, 0x06) and data[0] <= 0x0F and self._to:
+        if (register, end) == (0x04, 0x06) and data[0] <= 0x0F and self._ramp.target:
             # A ramp's step, thousands of times a second: nothing but the code can have changed.
             regs[0x04], regs[0x05] = data
             self._state.code = int.from_bytes(data)
@@ -109,8 +114,9 @@ class Rt4539aTwin(Twin):
     def pin(self, t: float, name: str, level: bool) -> None:
         if name != "enable" or level == self._state.enable:
             return
-        if not level and self._position(t) != self._to:
-            self.violation("EN dropped while a slope was running")
+        if not level and self._ramp.position(t) != self._ramp.target:
+            self.violation("EN dropped while a slope, a fade or the soft start was running")
+        self._take_stock(t)
         self._state.enable = level
         self._enabled_at = t
         self._load()
@@ -124,7 +130,7 @@ class Rt4539aTwin(Twin):
 
     def inject(self, t: float, name: str, active: bool, value: float | None) -> None:
         if name == "reset_peaks":
-            self._peak_ma = self._current(self._position(t))
+            self._peak_ma = self._current(self._ramp.position(t))
             return
         top = {"battery_v": 24, "pwm_pin": 1}.get(name)
         if not active:
@@ -136,8 +142,7 @@ class Rt4539aTwin(Twin):
         self._configured(t)
 
     def brown_out(self, t: float) -> None:
-        self._peak_ma = max(self._peak_ma, self._current(self._position(t)))
-        self._from = self._to = 0.0
+        self._peak_ma = max(self._peak_ma, self._current(self._ramp.position(t)))
         self._load()
         self._configured(t, judged=False)
 
@@ -169,6 +174,7 @@ class Rt4539aTwin(Twin):
         self._regs[:] = self._state.mtp[:]
         self._state.code = self._regs[0x04] << 8 | self._regs[0x05]
         self._state.reads_mtp = False
+        self._ramp = Ramp()
 
     def _configured(self, t: float, *, judged: bool = True) -> None:
         """Anything may have changed."""
@@ -177,11 +183,11 @@ class Rt4539aTwin(Twin):
         lit = self._state.enable and regs[0x0B] & 0x80 and regs[0x0B] & 0x7E and regs[0x02]
         self._full_ma = round(10.04 + 0.12 * max(regs[0x02] - 0x2F, 0), 2) if lit else 0.0
         exponential = bool(regs[0x03] & 0x80)
-        if not lit or (self._to and exponential != self._exponential):
-            self._from = self._to = self._target() if lit else 0.0
+        if not lit or (self._ramp.target and exponential != self._exponential):
+            self._ramp.jump(self._target() if lit else 0.0)
         self._exponential = exponential
         self._head_for(t, before_ma if judged else math.inf)
-        conflicts = list(self._find_conflicts()) if self._to else []
+        conflicts = list(self._find_conflicts()) if self._ramp.target else []
         for text in conflicts:
             if judged and text not in self._conflicts:
                 self.violation(text)
@@ -189,20 +195,24 @@ class Rt4539aTwin(Twin):
 
     def _take_stock(self, t: float) -> float:
         """Note the peak before a change, and return the most that the light was set to reach."""
-        position = self._position(t)
+        position = self._ramp.position(t)
         ma = self._current(position)
         if ma > self._peak_ma:
             self._peak_ma = ma
-        return ma if position >= self._to else self._current(self._to)
+        return ma if position >= self._ramp.target else self._current(self._ramp.target)
 
     def _head_for(self, t: float, before_ma: float) -> None:
-        position, target = self._position(t), self._target() if self._full_ma else 0.0
-        if target != self._to:
-            self._from, self._to, self._slope_start = position, target, t
-            self._slope_s = _SLOPES_S[self._regs[0x06] >> 3 & 0x07]
+        position, target = self._ramp.position(t), self._target() if self._full_ma else 0.0
+        if target != self._ramp.target:
+            self._ramp.head_for(t, target, bytes(self._regs))
+        self._judge_pulses(t)
+        if not self._pulses_are_short():
+            self._short_pulses_since = math.inf
+        elif before_ma < math.inf:
+            self._short_pulses_since = min(self._short_pulses_since, t)
         highest_ma = self._current(target if target > position else position)
         if highest_ma > self._peak_ma:
-            self._peak_ma = max(self._peak_ma, self._current(self._position(t + _TRANSFER_S)))
+            self._peak_ma = max(self._peak_ma, self._current(self._ramp.position(t + _TRANSFER_S)))
         if highest_ma > before_ma and highest_ma > self._limit_ma * 1.001:
             self.violation(f"the backlight is set to {highest_ma:.4g} mA, over the board's limit")
 
@@ -217,10 +227,24 @@ class Rt4539aTwin(Twin):
         share = (code << 11 >> bits) / 2047 if regs[0x03] & 0x80 else code / top
         return share if source == _I2C else share * duty
 
-    def _position(self, t: float) -> float:
-        if t + 1e-9 >= self._slope_start + self._slope_s:
-            return self._to
-        return self._from + (t - self._slope_start) / self._slope_s * (self._to - self._from)
+    def _chopped_below(self) -> float:
+        """The share of full scale under which the output is pulses of that share."""
+        mode = self._regs[0x00] & 0x07
+        if mode in (_MIXED, _MIXED_26K):
+            return 0.25 if self._regs[0x00] & 0x08 else 0.125
+        return float(mode < _MIXED)
+
+    def _pulses_are_short(self) -> bool:
+        if self._regs[0x00] & 0x07 not in (_PWM_26K, _MIXED_26K):
+            return False
+        period_ns = 1e9 / 26_000 * 2 ** min(int(self._regs[0x08] >> 5), 4)
+        return bool(0 < self._ramp.target / self._chopped_below() * period_ns < 400 - 1e-6)
+
+    def _judge_pulses(self, t: float) -> None:
+        """A state between two writes of one change is let pass."""
+        if t - self._short_pulses_since > _PASSING_S:
+            self._short_pulses_since = math.inf
+            self.violation("the output's pulses are shorter than 400 ns")
 
     def _current(self, share: float) -> float:
         if self._exponential and share > 0:

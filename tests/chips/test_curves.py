@@ -45,11 +45,13 @@ def rt4832a():
 
 def rt4539a():
     modes, wiring = ("pwm", "pwm-26k", "mixed", "mixed-26k", "dc"), I2C + EN + pwm(1000)
+    least_ma = {"pwm-26k": 20 * 400e-9 * 26e3, "mixed-26k": 5 * 400e-9 * 26e3}
     for bits in range(8, 13):
         step_ma = 20 / (2**bits - 1)
         for mode in modes:
             keys = {"mode": mode, "resolution_bits": bits}
-            yield Case("rt4539a", I2C + EN, keys, 20, step_ma, step_ma)
+            floor_ma = step_ma * math.ceil(least_ma.get(mode, step_ma) / step_ma)
+            yield Case("rt4539a", I2C + EN, keys, 20, floor_ma, step_ma)
         keys = {"dimming": "pwm-x-i2c", "resolution_bits": bits}
         yield Case("rt4539a", wiring, keys, 19.8, step_ma * 0.99, step_ma * 0.99)
     for bits in range(8, 12):
@@ -57,7 +59,8 @@ def rt4539a():
         keys = {"mapping": "exponential", "resolution_bits": bits}
         yield Case("rt4539a", I2C + EN, keys, 20, 20 * factor / 1.00304**2047, factor=factor)
     for mode in modes:
-        yield Case("rt4539a", wiring, {"dimming": "pwm", "mode": mode}, 20, 0.008, 20e-6)
+        keys = {"dimming": "pwm", "mode": mode}
+        yield Case("rt4539a", wiring, keys, 20, least_ma.get(mode, 0.008), 20e-6)
     keys = {"dimming": "pwm", "mapping": "exponential"}
     yield Case("rt4539a", wiring, keys, 20, 20 / 1.00304**2046, factor=1.00304**0.002047)
     yield Case("rt4539a", I2C + EN, {}, 20, 20 / 4095, 20 / 4095, reading="slow_start")

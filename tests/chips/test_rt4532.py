@@ -6,6 +6,7 @@ from bld.plugin import HardwareError, Reaction
 from tests.chips.rig import EN, I2C, Rig, board, pwm, refusal
 
 WIRED = I2C + EN + pwm(10_000)
+RAMPS_MS = (0.032, 4.096, 8.192, 16.384, 32.768, 65.536, 131.072, 262.144)
 READINGS = pytest.mark.parametrize("replaces", [False, True], ids=["multiplies", "replaces"])
 
 
@@ -26,6 +27,60 @@ def test_every_key_reaches_its_bits():
     rig.light.set(20, None)
     assert rig.take() == ["03=0E", "04=14"]
     assert rig.twin["registers"]["02"] == 0b0000_1011
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "config", "timing"),
+    [
+        *(("ovp_v", 16, 0x07, 0x40), ("ovp_v", 24, 0x87, 0x40)),
+        *(("full_scale_ma", 20, 0x87, 0x40), ("full_scale_ma", 40, 0x8F, 0x40)),
+        *(("strings", [1], 0x85, 0x40), ("strings", [2], 0x83, 0x40)),
+        *(("switching_khz", 550, 0x87, 0x00), ("switching_khz", 1100, 0x87, 0x40)),
+        ("dimming", "pwm-x-i2c", 0xC7, 0x40),
+    ],
+)
+def test_every_value_reaches_its_bits(key, value, config, timing):
+    twin = Rig(cover(**{key: value})).started(10).twin
+    assert (twin["registers"]["02"], twin["registers"]["03"]) == (config, timing)
+    assert twin["settings"].get(key, value) == value
+
+
+@pytest.mark.parametrize(("bits", "ms"), list(enumerate(RAMPS_MS)))
+def test_every_ramp_time_reaches_its_bits_and_takes_that_long(bits, ms):
+    for key, shift, start, end in (("ramp_up_ms", 3, 51, 255), ("ramp_down_ms", 0, 255, 51)):
+        rig = Rig(cover(**{key: ms})).started(start)
+        rig.light.set(end, None)
+        assert rig.twin["registers"]["03"] == 0x40 | bits << shift
+        if bits:  # The write itself took 0.1 ms.
+            assert rig.ma(after_ms=ms / 2 - 0.1) == pytest.approx(12, rel=0.001)
+
+
+def test_the_lag_is_the_fastest_ramp():
+    assert Rig(cover()).light.lag_ms == 0.032
+
+
+def test_the_id_registers_are_decoded():
+    registers = Rig(cover(I2C)).driver.registers
+    fields = (registers.fields[name] for name in ("device_id", "revision", "vendor"))
+    assert [(f.register, f.mask) for f in fields] == [(0x00, 0xFF), (0x01, 0xFC), (0x01, 0x03)]
+
+
+@READINGS
+@pytest.mark.parametrize("polarity", ["active-high", "active-low"])
+def test_a_pwm_from_outside_is_scaled_and_never_passes_the_limit(replaces, polarity):
+    rig = Rig(cover(dimming="pwm-x-i2c", pwm_polarity=polarity, max_current_ma=20))
+    rig.inject("pwm_replaces_code", active=replaces)
+    rig.inject("pwm_pin", value=0.25 if polarity == "active-high" else 0.75)
+    ma = 5 if replaces else 2
+    assert rig.started(102).ma() == pytest.approx(ma)
+    rig.restart()
+    assert (rig.start(102), rig.writes()) == (0.4, ["enable=1"])
+    assert rig.driver.intact()
+    rig.inject("brown_out", value=0)
+    assert not rig.driver.intact()
+    assert rig.started(102).ma() == pytest.approx(ma)
+    rig.light.set(0, 0)
+    assert rig.ma(after_ms=0) == 0
 
 
 def test_a_step_is_one_write_and_dark_clears_the_enable_bit():
@@ -102,8 +157,9 @@ def test_each_flag_has_its_name(flag):
 
 
 def test_a_power_cycle_frees_a_latched_short():
-    rig = Rig(cover()).started(51)
-    rig.inject("led1_short", duration_ms=5)
+    rig = Rig(cover())
+    rig.inject("slow_start")
+    rig.started(51).inject("led1_short", duration_ms=5)
     assert rig.ma() == 0
     rig.power_down()
     rig.start(51)
@@ -173,6 +229,9 @@ def test_a_chip_fresh_from_reset_is_found_dark():
         (cover(WIRED, dimming="pwm-x-i2c"), '"i2c", "pwm"'),
         (cover(WIRED, dimming="pwm", ramp="chip"), "no ramp engine"),
         (cover(pwm_polarity="active-low"), 'dimming = "pwm"'),
+        (cover(dimming="pwm-x-i2c", max_current_ma=15), "reach 20 mA"),
+        (cover(dimming="pwm-x-i2c", full_scale_ma=30), "reach 40 mA"),
+        (cover(WIRED, pwm_to_enable_ms=5), "needs dimming by a `pwm` channel"),
         (cover(strings=[]), "[1], [2] or [1, 2]"),
         (cover(max_current_ma=25), "above the full scale"),
     ],

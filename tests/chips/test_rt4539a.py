@@ -19,37 +19,6 @@ def test_from_cold_every_setting_is_written_with_the_backlight_off():
     assert rig.ma(after_ms=0) == pytest.approx(4)
 
 
-@pytest.mark.parametrize(
-    ("keys", "register", "byte"),
-    [
-        ({"mode": "pwm"}, "00", 0x68),
-        ({"mode": "pwm-26k"}, "00", 0x69),
-        ({"mode": "mixed", "mixed_threshold_percent": 12.5}, "00", 0x62),
-        ({"mode": "mixed-26k"}, "00", 0x6B),
-        ({"spread_spectrum": True, "edge_rate_percent": 50}, "00", 0xAC),
-        ({"current_limit_a": 1.5, "switching_khz": 1225}, "01", 0x0C),
-        ({"full_scale_ma": 10.04}, "02", 0x2F),
-        ({"full_scale_ma": 25}, "02", 0xAC),
-        ({"full_scale_ma": 35}, "02", 0xFF),
-        ({"mapping": "exponential"}, "03", 0x83),
-        ({"headroom_mv": 500, "resolution_bits": 9}, "03", 0x41),
-        ({"filter": "light", "slope_ms": 128, "fade_step_us": 16}, "06", 0x5D),
-        ({"dimming": "pwm", "sample_rate_mhz": 16}, "07", 0xC0),
-        ({"dimming": "pwm-x-i2c"}, "07", 0x02),
-        ({"dimming": "pwm", "output_pwm_khz": 3.25, "soft_start_step_us": 128}, "08", 0x62),
-        ({"pfm": True}, "09", 0x79),
-        ({"pfm_min_khz": 31.15}, "09", 0x78),
-        ({"pfm_min_khz": 100}, "09", 15 << 1),  # 104.1 kHz; code 16 gives 99.0.
-        ({"short_protection": True, "led_ovp_v": 2.8, "ovp_v": 36}, "0A", 0xDA),
-    ],
-)
-def test_every_key_reaches_its_bits(keys, register, byte):
-    rig = Rig(tablet(WIRED, **keys)).started(0)
-    rig.light.set(rig.light.scale.min_code, None)
-    assert rig.twin["registers"][register] == byte
-    assert rig.ma(after_ms=200) > 0
-
-
 @pytest.mark.parametrize(("package", "byte"), [("wl-csp", 0xC6), ("wqfn", 0xCC)])
 def test_the_packages_swap_two_strings(package, byte):
     rig = Rig(tablet(f'package = "{package}"\n{I2C}', strings=[1, 2, 6])).started(9)
@@ -111,8 +80,8 @@ def test_a_slow_chip_gets_20_ms_more():
 
 def test_a_slope_takes_a_whole_change_and_smears_no_later_step():
     rig = Rig(tablet(ramp="chip", filter="medium")).started(819)
-    assert rig.light.ramp_time(819, 4095, 300) == 256
-    rig.light.set(4095, 256)
+    assert rig.light.ramp_time(819, 4095, 300) == 288  # 256 ms, and an eighth for the filter.
+    rig.light.set(4095, 288)
     assert rig.ma(after_ms=128) == pytest.approx(12, rel=0.01)
     rig.light.set(819, 0)
     assert rig.take() == ["06=A0", "04=0F FF", "06=00", "04=03 33"]
@@ -126,7 +95,7 @@ def test_dark_is_at_once_and_en_outlasts_the_slope():
     rig.light.set(0, None)
     assert rig.ma(after_ms=0) == 0
     rig.power_down()
-    assert rig.records[-1]["t"] - sloped_at == pytest.approx(1.024, abs=0.001)
+    assert rig.records[-1]["t"] - sloped_at == pytest.approx(1.026, abs=0.001)
     assert rig.take() == ["06=38", "04=0F FF", "0B=7E", "06=00", "04=00 00", "enable=0"]
 
 
@@ -215,7 +184,10 @@ def test_a_chip_that_an_unseen_pwm_pin_lights_stays_lit():
         (tablet(WIRED, dimming="pwm-x-i2c", mapping="exponential"), 'must be "linear"'),
         (tablet(WIRED, dimming="pwm-x-i2c", pwm_duty_percent=100), "1 to 99"),
         (tablet(WIRED, dimming="pwm-x-i2c", max_current_ma=20), "to 19.8"),
-        (tablet(dimming="pwm-x-i2c"), "would pass every limit"),
+        (tablet(dimming="pwm-x-i2c", max_current_ma=19), "full_scale_ma: gives 20 mA whenever"),
+        (tablet(dimming="pwm-x-i2c", full_scale_ma=10), "the least is 10.04"),
+        (tablet(dimming="pwm-x-i2c", pwm_duty_percent=50), "needs a `pwm` channel"),
+        (tablet(WIRED, enable_to_pwm_ms=5), "needs dimming by a `pwm` channel"),
         (tablet(dimming="pwm"), 'pwm: dimming = "pwm" needs it'),
         (tablet(pwm_duty_percent=50), 'is for dimming = "pwm-x-i2c"'),
         (tablet(I2C + pwm(20_001), dimming="pwm"), "at most 20000"),

@@ -1,5 +1,6 @@
 import pytest
 
+from bld.config import parse_board
 from tests.chips.rig import EN, Rig, board, pwm, refusal
 
 
@@ -38,6 +39,15 @@ def test_a_channel_that_was_left_at_full_causes_no_blip():
     rig.ports.pwm(rig.config.settings.pwm).set(1_000_000)
     assert rig.start(10_000) == 0
     assert rig.twin["peak_backlight_ma"] == pytest.approx(0.2)
+
+
+def test_pulses_over_the_limit_are_warned_of():
+    text = monitor(max_current_ma=10)
+    twin = Rig(text).started(500_000).twin
+    assert (twin["backlight_ma"], twin["pulse_ma"]) == (10, 20)
+    (warning,) = parse_board(text).warnings
+    assert "raise iset_ohms (102000 gives 10 mA)" in str(warning)
+    assert parse_board(monitor(max_current_ma=10, iset_ohms=102_000)).warnings == ()
 
 
 def test_a_lit_chip_is_adopted_untouched():
