@@ -125,8 +125,11 @@ class Uart(Protocol):
     def write(self, data: bytes, baud: int) -> None:
         """End a break, send the bytes back to back, and return when the last has left."""
 
+    def queue(self, data: bytes, baud: int) -> None:
+        """As `write`, but return as the bytes start to leave. Later bytes go after them."""
+
     def hold_low(self) -> None:
-        """Start a break, which lasts until the next write."""
+        """Start a break, until the next write or the end of the process. Some UARTs ignore it."""
 
 
 class Sysfs(Protocol):

@@ -220,6 +220,10 @@ class _Uart:
         fields = {"op": "write", "baud": baud, "data": list(data)}
         self._ports._perform("uart", fields, lambda: self._raw.write(data, baud))
 
+    def queue(self, data: bytes, baud: int) -> None:
+        fields = {"op": "write", "baud": baud, "data": list(data)}
+        self._ports._perform("uart", fields, lambda: self._raw.queue(data, baud))
+
     def hold_low(self) -> None:
         self._ports._perform("uart", {"op": "break"}, self._raw.hold_low)
 

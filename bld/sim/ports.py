@@ -129,24 +129,35 @@ def _inverted_hz(twin: Twin) -> float | None:
 
 class SimUart(_Port):
     def write(self, data: bytes, baud: int) -> None:
+        self.queue(data, baud)
+        self._drain()
+
+    def queue(self, data: bytes, baud: int) -> None:
+        self._drain()
         with self._transfer(writing=True) as seat:
             start = seat.now()
-            level = seat.level(_TX_PIN)
             # A break ends before the first start bit: the line is high for a moment.
-            bits = [] if level else [1]
+            bits = [] if seat.level(_TX_PIN) else [1]
             for byte in data:
                 bits += [0, *(byte >> bit & 1 for bit in range(8)), 1]
-            # The twin gets all edges at once, ahead of the clock, as the FIFO gets the bytes.
-            for index, bit in enumerate(bits):
-                if bit != level:
-                    level = bool(bit)
-                    seat.drive(start + index / baud, _TX_PIN, level)
-            seat.t = start + len(bits) / baud
-        seat.clock.sleep(len(bits) / baud)
+            seat.edges += ((start + n / baud, _TX_PIN, bool(bit)) for n, bit in enumerate(bits))
+            seat.edges.append((start + len(bits) / baud, _TX_PIN, True))
 
     def hold_low(self) -> None:
+        self._drain()
         with self._transfer(writing=True) as seat:
-            seat.drive(seat.now(), _TX_PIN, False)
+            if not seat.is_injected("no_break"):
+                seat.drive(seat.now(), _TX_PIN, False)
+
+    def _drain(self) -> None:
+        """The twin gets the edges ahead of the clock: a FIFO empties even if its process dies."""
+        seat = self._seats(self._owner)
+        with seat.lock:
+            if not seat.edges:
+                return
+            end = seat.edges[-1][0]
+            seat.play_edges(end)
+        seat.clock.sleep(max(end - seat.clock.now(), 0))
 
 
 class SimSysfs(_Port):

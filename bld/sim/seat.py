@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections import deque
 
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import HardwareError
@@ -31,6 +32,8 @@ class Seat:
         """The time of the twin's last input."""
         self.bit_time_s = 0.0
         self.faults: dict[str, bus.BusFault] = {}
+        self.edges: deque[tuple[float, str, bool]] = deque()
+        """The levels that a UART has yet to drive, each with its time and its pin."""
         self._storage = storage
         self._brown_outs = 0
         self._silent_until = -math.inf
@@ -41,6 +44,8 @@ class Seat:
     def now(self) -> float:
         """The time for the twin's next input. Timed conditions that are over by then end first."""
         t = self.clock.now()
+        if self.edges:
+            self.play_edges(t)
         if self._endings:
             for name, end in sorted(self._endings.items(), key=lambda item: item[1]):
                 if end <= t:
@@ -49,6 +54,15 @@ class Seat:
         if t > self.t:
             self.t = t
         return self.t
+
+    def play_edges(self, until: float) -> None:
+        while self.edges and self.edges[0][0] <= until:
+            t, pin, level = self.edges.popleft()
+            self.t = max(self.t, t)
+            self.drive(self.t, pin, level)
+
+    def is_injected(self, name: str) -> bool:
+        return name in self._conditions
 
     def addressed(self) -> float:
         """The time of an I2C transfer. A chip that is starting after a brown-out misses it."""

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from bld.plugin import (
-    BacklightSettings,
     DeviceSettings,
     LineAddress,
     Problem,
     PwmAddress,
+    PwmBacklightSettings,
     Range,
     Settings,
     UartAddress,
@@ -17,6 +17,7 @@ from bld_rt4531.registers import STEP_US
 
 PWM_HZ = Range(20_000, 100_000)
 FASTEST_US = 4
+ISET_MV = 1_268_000
 
 
 class Pins(Settings):
@@ -28,7 +29,7 @@ class Pins(Settings):
     ] = None
 
 
-class Rt4531BacklightSettings(BacklightSettings):
+class Rt4531BacklightSettings(PwmBacklightSettings):
     dimming: Annotated[Literal["pwm", "one-wire"], "What sets the brightness"] = "pwm"
     iset_ohms: Annotated[
         float, Range(63_400, 1_268_000), "The resistor on ISET; full scale is 1268 V over it"
@@ -39,10 +40,30 @@ class Rt4531BacklightSettings(BacklightSettings):
     ramp_down_us: Annotated[int, STEP_US, "One-wire only: the chip's time for each code down"] = (
         FASTEST_US
     )
+    repeat_pattern: Annotated[
+        bool,
+        "One-wire only: restart the lit chip every `poll_ms`, to end the full scale that follows"
+        " a brown-out. Each time the light has a gap of about 10 ms",
+    ] = False
+
+    @property
+    def full_ma(self) -> float:
+        return ISET_MV / self.iset_ohms
 
     def problems(self) -> Iterator[Problem]:
         if self.dimming == "one-wire":
+            if (limit := self.max_current_ma) is not None and self.full_ma > limit * 1.01:
+                bound = "" if self.repeat_pattern else ", or shorten that with repeat_pattern"
+                yield Problem(
+                    "max_current_ma",
+                    "is not kept by a chip that starts without the one-wire pattern, as after a"
+                    f" brown-out: it gives {self.full_ma:.4g} mA; fit a larger resistor and raise"
+                    f" iset_ohms{bound}",
+                    warning=True,
+                )
             return
+        if self.repeat_pattern:
+            yield Problem("repeat_pattern", 'is for dimming = "one-wire"; leave it out')
         fix = 'the ramp is fixed under PWM; leave this out, or use dimming = "one-wire"'
         for key in ("ramp_up_us", "ramp_down_us"):
             if getattr(self, key) != FASTEST_US:

@@ -25,11 +25,12 @@ class _State(ctypes.Structure):
         ("mode", ctypes.c_uint8),
         ("word", ctypes.c_uint16),
         ("duty", ctypes.c_double),
+        ("used", ctypes.c_bool),
     )
 
 
 class Rt4531Twin(Twin):
-    injections = ("pwm_pin", "reset_peaks")
+    injections = ("keeps_broken_frame", "no_break", "pwm_pin", "reset_peaks")
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
@@ -39,9 +40,11 @@ class Rt4531Twin(Twin):
         self._wants_one_wire = board.get("dimming") == "one-wire"
         self._state = state = _State.from_buffer(wiring.memory)
         self._receiver = Receiver(self.violation)
-        if not (table.get("uart") or (table.get("pins") or {}).get("enable")):
+        pins = table.get("pins") or {}
+        # Linux ends a break when its process does. A new chip gets its supply with the first byte.
+        if not pins.get("enable") and (state.used or not table.get("uart")):
             state.enable = True
-        if not table.get("pwm"):
+        if not (table.get("pwm") or pins.get("pwm")):
             state.duty = self._wants_one_wire
         self._duty: float = state.duty
         self._driven_from_outside = False
@@ -72,8 +75,11 @@ class Rt4531Twin(Twin):
 
     def pin(self, t: float, name: str, level: bool) -> None:
         state = self._state
+        if name == "pwm":
+            self.pwm(t, 1, level)
         if name != "enable" or level == state.enable:
             return
+        state.used = True
         self._advance(t)
         if state.enable:
             self._peak = max(self._peak, self._position(t))
@@ -100,6 +106,10 @@ class Rt4531Twin(Twin):
         if name == "reset_peaks":
             self._peak = self.inspect(t)["backlight_ma"] / self._step_ma
             return
+        if name == "keeps_broken_frame":
+            self._receiver.keeps_broken_frame = active
+        if name != "pwm_pin":
+            return  # It is the simulated UART that heeds no_break.
         duty = value if active else self._state.duty
         if duty is None or not 0 <= duty <= 1:
             raise ValueError("pwm_pin needs a value from 0 to 1")
@@ -162,7 +172,7 @@ class Rt4531Twin(Twin):
             self._miss(t, f"EN was high for {self._delay_us:.0f} µs and low for {phase_us:.0f} µs")
 
     def _miss(self, t: float, cause: str) -> None:
-        if self._wants_one_wire and not self._blameless:
+        if self._wants_one_wire and self._duty and not self._blameless:
             self.violation(f"missed one-wire detection, so the light is at full: {cause}")
         self._state.mode = _PWM
         self._retarget(t, judged=not (self._wants_one_wire or self._blameless))

@@ -12,6 +12,8 @@ class Receiver:
 
     def __init__(self, violation: Callable[[str], None]) -> None:
         self._violation = violation
+        self.keeps_broken_frame = False
+        """An idle line ends no frame, so that the next one's bits complete it."""
         self.reset()
 
     def reset(self) -> None:
@@ -31,7 +33,7 @@ class Receiver:
         short, long = sorted((low_us, high_us))
         if not (2 <= short <= 180 and 2 * short <= long <= _LONGEST_US):
             self._spoil(f"a bit is low for {low_us:.1f} µs and high for {high_us:.1f} µs")
-        if high_us > _LONGEST_US:
+        if high_us > _LONGEST_US and not self.keeps_broken_frame:
             self.reset()
         else:
             self._word = self._word << 1 | (high_us > low_us)

@@ -9,12 +9,16 @@ from bld.hardware.clock import Clock, SteppedClock
 from bld.hardware.linux import LinuxBackend
 from bld.plugin import HardwareError, Ports
 from tests.chips.rig import EN, UART, Rig, board, pwm, refusal
+from tests.harness import Bench, cie, virtual
 
 WIRED = EN + pwm(25_000)
 DETECTION = "2400: 00 FF"
 ADDRESS = "115200: 08 0F EF EF"
 # 2F2600: ramps of 8 µs, and code 512.
 HALF = f"{ADDRESS} 08 0F E8 0F 08 08 08 08 FF"
+DARK = f"{ADDRESS} 08 08 08 08 08 08 08 08 FF"
+GATES = ['pins = { pwm = "GATE" }\n', pwm(25_000)]
+STEPS_US = [4, 8, 16, 64, 256, 1024, 2048, 4096]
 
 
 def keypad(wiring=WIRED, **keys):
@@ -78,12 +82,13 @@ def test_every_way_out_of_the_dark_repeats_detection(wiring, pause_ms):
     ("wiring", "high", "low"),
     [(pwm(25_000), "duty=40000", "duty=0"), ('pins = { pwm = "GATE" }\n', "pwm=1", "pwm=0")],
 )
-def test_the_pwm_pin_is_high_only_while_en_is_ours(wiring, high, low):
+def test_the_pwm_pin_is_high_only_while_lit(wiring, high, low):
     rig = Rig(one_wire(UART + wiring))
     rig.start(512)
     rig.light.set(0, 0)
     frame = f"{ADDRESS} 08 08 08 0F 08 08 08 08 FF"
-    assert rig.take() == ["break", high, DETECTION, frame, "break", low]
+    assert rig.take() == ["2400: 00 00 FF", high, frame, DETECTION, DARK, low]
+    assert (rig.ma(after_ms=0), rig.ma(after_ms=20), rig.twin["mode"]) == (0, 0, "shutdown")
 
 
 def test_the_ramp_engine_counts_its_time_for_each_code():
@@ -95,13 +100,139 @@ def test_the_ramp_engine_counts_its_time_for_each_code():
     assert rig.ma(after_ms=2) == pytest.approx(20 * 100 / 1024)
 
 
-def test_a_uart_that_fails_is_held_low():
+def test_a_uart_that_fails_is_left_dark():
     rig = Rig(one_wire()).started(100)
     rig.inject("bus_error", count=1)
     with pytest.raises(HardwareError):
         rig.light.set(200, 0)
-    assert rig.take() == ["break"]
+    assert rig.take() == [DETECTION, DARK]
     assert rig.ma() == 0
+
+
+def frame_of(words):
+    pairs = {"08": "00", "E8": "01", "0F": "10", "EF": "11"}
+    return int("".join(pairs[byte] for byte in words.split()[1:-1]), 2)
+
+
+@pytest.mark.parametrize(("bits", "us"), list(enumerate(STEPS_US)))
+def test_every_ramp_time_reaches_its_bits_and_takes_that_long(bits, us):
+    for key, shift, start, end in (("ramp_up_us", 13, 1, 1001), ("ramp_down_us", 10, 1001, 1)):
+        rig = Rig(one_wire(**{key: us})).started(start)
+        rig.light.set(end, None)
+        assert frame_of(*rig.take()) == 0x2F0000 | bits << shift | end
+        assert rig.ma(after_ms=us / 2) == pytest.approx(20 * 501 / 1024, rel=0.05)
+
+
+@pytest.mark.parametrize("wiring", [WIRED, UART])
+def test_the_light_has_come_down_after_its_lag(wiring):
+    rig = Rig(one_wire() if wiring == UART else keypad())
+    scale = rig.started(rig.light.scale.max_code).light.scale
+    rig.light.set(scale.min_code, 0)
+    assert rig.ma(after_ms=rig.light.lag_ms) == pytest.approx(20 / 1024, rel=0.03)
+
+
+def test_with_en_tied_high_dark_is_the_shutdown_after_20_ms():
+    rig = Rig(keypad(pwm(25_000))).started(40_000)
+    began = rig.clock.now()
+    rig.light.set(0, 0)
+    assert rig.ma(after_ms=0) == 0
+    rig.power_down()
+    assert rig.clock.now() - began == pytest.approx(0.020)
+
+
+@pytest.mark.parametrize("gate", ["", *GATES])
+@pytest.mark.parametrize("no_break", [False, True])
+@pytest.mark.parametrize("stopped", [False, True], ids=["crash", "stop"])
+def test_a_dark_chip_stays_dark_once_tx_idles_high(gate, no_break, stopped):
+    rig = Rig(one_wire(UART + gate))
+    rig.inject("no_break", active=no_break)
+    rig.started(512).light.set(0, 0)
+    assert rig.ma(after_ms=0) == 0
+    if stopped:
+        rig.power_down()
+    rig.sim.line("light", "enable", None).set(True)  # As Linux leaves a port that is closed.
+    assert rig.ma() == 0
+
+
+@pytest.mark.parametrize("gate", ["", *GATES])
+@pytest.mark.parametrize("stall_ms", [2, 5, 7, 9, 12, 100])
+@pytest.mark.parametrize("code", [10, 0], ids=["lighting", "going dark"])
+def test_a_delay_between_two_system_calls_never_flashes_the_light(gate, stall_ms, code):
+    rig = Rig(one_wire(UART + gate), JitteryClock())
+    rig.inject("no_break")
+    rig.started(0)
+    for moment in range(30):
+        rig.light.set(10 - code, 0)
+        calm(rig)
+        rig.clock.stalls_us = iter([0] * moment + [stall_ms * 1000])
+        rig.light.set(code, 0)
+        twin = calm(rig)
+        assert (twin["backlight_ma"], twin["violations"]) == (20 * code / 1024, []), moment
+        assert twin["peak_backlight_ma"] == 20 * 10 / 1024, moment
+
+
+def test_a_pwm_pin_that_cannot_be_raised_in_time_is_left_low():
+    rig = Rig(one_wire(UART + GATES[0]), JitteryClock()).started(0)
+    rig.clock.stalls_us = iter(lambda: 300_000, None)
+    with pytest.raises(HardwareError, match="could not be raised in time"):
+        rig.light.set(10, 0)
+    assert calm(rig)["peak_backlight_ma"] == 0
+
+
+@pytest.mark.parametrize("wiring", [UART, UART + GATES[0], EN])
+@pytest.mark.parametrize("ramp_ms", [0, None])
+def test_the_first_change_after_a_pause_mends_a_brown_out(wiring, ramp_ms):
+    rig = Rig(one_wire(wiring)).started(256)
+    rig.inject("brown_out")
+    assert rig.ma(after_ms=1000) == 20
+    rig.light.set(128, ramp_ms)
+    assert rig.ma(after_ms=1) == 2.5
+
+
+def test_the_steps_of_a_very_slow_fade_have_no_gap():
+    rig = Rig(one_wire()).started(256)
+    rig.ma(after_ms=5000)
+    rig.light.set(257, 0)
+    assert DETECTION not in rig.take()
+
+
+def test_a_slow_ramp_after_a_pause_starts_from_where_the_light_was():
+    rig = Rig(one_wire(ramp_up_us=4096, ramp_down_us=1024)).started(1000)
+    rig.ma(after_ms=5000)
+    began = rig.clock.now()
+    rig.light.set(500, None)
+    half_way_ms = 256 - (rig.clock.now() - began) * 1000
+    assert rig.ma(after_ms=half_way_ms) == pytest.approx(20 * 750 / 1024, rel=0.01)
+
+
+@pytest.mark.parametrize("pause_ms", [200, 2000])
+@pytest.mark.parametrize("second", [0.2, 0.29, 0.6, 1])
+@virtual
+async def test_a_chip_fade_that_replaces_another_takes_the_announced_time(pause_ms, second):
+    async with Bench(one_wire(ramp="chip")) as bench:
+        await bench.call("backlight.set", level=1)
+        await bench.wait(pause_ms)
+        await bench.call("backlight.set", level=0.3, fade_ms=1000)
+        await bench.wait(400)
+        await bench.call("backlight.set", level=second, fade_ms=500)
+        fade_ms, ma = bench.happened("backlight.started")[-1]["fade_ms"], 20 * cie(second)
+        await bench.wait(fade_ms * 0.8)
+        assert bench.twin("light")["backlight_ma"] != pytest.approx(ma, abs=0.5)
+        await bench.wait(fade_ms * 0.2 + 15)
+        assert bench.twin("light")["backlight_ma"] == pytest.approx(ma, abs=0.03)
+
+
+def test_a_chip_fade_is_not_late_when_the_boards_own_ramp_was_still_running():
+    rig = Rig(one_wire(ramp_up_us=4096)).started(1)
+    rig.light.set(700, None)
+    rig.light.set(1000, rig.light.ramp_time(700, 1000, 600))  # 614 ms, but for 999 codes.
+    assert rig.ma(after_ms=614) == 20 * 1000 / 1024
+
+
+def test_a_limit_that_a_brown_out_would_pass_is_warned_of():
+    (warning,) = parse_board(one_wire(max_current_ma=5)).warnings
+    assert all(word in str(warning) for word in ("20 mA", "iset_ohms", "repeat_pattern"))
+    assert parse_board(one_wire(max_current_ma=20)).warnings == ()
 
 
 def test_one_wire_reaches_a_real_terminal():
@@ -109,7 +240,8 @@ def test_one_wire_reaches_a_real_terminal():
     text = one_wire(f'uart = "{os.ttyname(theirs)}"\n', ramp_up_us=8, ramp_down_us=8)
     config, backend = parse_board(text).devices["light"], LinuxBackend()
     light = config.plugin.driver(config.settings, Ports("light", backend, Clock())).backlight
-    wanted = bytes.fromhex("00 FF 08 0F EF EF 08 0F E8 0F 08 08 08 08 FF")
+    dark = "00 FF 08 0F EF EF 08 08 08 08 08 08 08 08 FF"
+    wanted = bytes.fromhex(f"{dark} 00 FF 08 0F EF EF 08 0F E8 0F 08 08 08 08 FF")
     try:
         light.configure(0)
         light.set(0, 0)
@@ -163,9 +295,11 @@ def test_a_gpio_frame_is_50_edges():
 
 @pytest.mark.parametrize("stall_us", [150, 400, 4000])
 @pytest.mark.parametrize("was", [0, 85], ids=["from dark", "lit"])
-def test_a_stall_at_any_moment_costs_a_repeat_and_never_a_wrong_code(stall_us, was):
+@pytest.mark.parametrize("keeps", [False, True], ids=["drops a broken frame", "keeps it"])
+def test_a_stall_at_any_moment_costs_a_repeat_and_never_a_wrong_code(stall_us, was, keeps):
     rig = gpio_rig(0)
-    for moment in (*range(30), *range(164, 194)):  # Detection, the first bits and the last.
+    rig.inject("keeps_broken_frame", active=keeps)
+    for moment in (*range(30), *range(164, 200)):  # Detection, the first bits and the last.
         rig.light.set(was, 0)
         calm(rig)
         rig.inject("reset_peaks")
@@ -214,6 +348,8 @@ def test_a_line_too_slow_for_detection_is_never_left_high():
         (keypad(ramp_up_us=64), "fixed under PWM"),
         (keypad(ramp="chip"), "no ramp engine"),
         (keypad('pins = { pwm = "GATE" }\n' + pwm(25_000)), "keep one of the two"),
+        (keypad(repeat_pattern=True), 'is for dimming = "one-wire"'),
+        (one_wire(EN + pwm(25_000), pwm_to_enable_ms=5), "needs dimming by a `pwm` channel"),
         (one_wire(""), "needs EN on a UART"),
         (one_wire(UART + EN), "keep one of the two"),
     ],

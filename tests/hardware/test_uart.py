@@ -2,6 +2,7 @@
 
 import os
 import termios
+import time
 
 import pytest
 
@@ -27,6 +28,15 @@ def test_every_byte_arrives_as_it_is_at_the_speed_asked_for(backend, terminal):
         uart.write(data, baud)
         assert far.read(len(data)) == data
         assert termios.tcgetattr(far)[5] == speed
+
+
+def test_queued_bytes_leave_before_the_speed_changes(backend, terminal):
+    far, address = terminal
+    uart, began = backend.uart("a", address), time.monotonic()
+    uart.queue(bytes(12), 2400)
+    uart.queue(b"!", 115_200)
+    assert time.monotonic() - began >= 12 * 10 / 2400
+    assert far.read(13) == bytes(12) + b"!"
 
 
 def test_nothing_is_echoed_or_hung_up(backend, terminal):

@@ -121,6 +121,28 @@ def test_the_pwm_pin_must_stay_high_in_one_wire_mode():
     assert detected().inject("pwm_pin", value=0.5).violated("must stay high")
 
 
+def test_a_chip_may_keep_a_broken_frame():
+    for keeps, ma in ((False, 10), (True, 0)):
+        rig = toggle(detected().inject("keeps_broken_frame", active=keeps).wait(1), [20, 100, 20])
+        assert send(rig, HALF).wait(5)["backlight_ma"] == approx(ma)
+
+
+def test_a_line_on_the_pwm_pin_starts_the_chip():
+    rig = keypad(pins={"enable": WIRED, "pwm": WIRED}).pins(enable=1).wait(100)
+    assert (rig["backlight_ma"], rig.pins(pwm=1).wait(100)["backlight_ma"]) == approx((0, 20))
+
+
+def test_a_break_may_do_nothing_and_ends_with_its_process(tmp_path):
+    rig = keypad(folder=tmp_path, uart={"path": ""}).inject("no_break")
+    rig.uart.write(b"\x00\xff", 2400)
+    rig.uart.write(HALF_BY_UART, 115_200)
+    rig.uart.hold_low()
+    assert rig.wait(5)["backlight_ma"] == approx(10)
+    rig.inject("no_break", active=False).uart.hold_low()
+    assert rig.wait(5)["backlight_ma"] == 0
+    assert keypad(folder=tmp_path, uart={"path": ""})["backlight_ma"] == approx(20)
+
+
 def test_a_uart_detects_sends_and_shuts_down(tmp_path):
     rig = keypad(folder=tmp_path, uart={"path": ""})
     for _ in range(2):

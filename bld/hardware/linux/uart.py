@@ -1,7 +1,8 @@
 """The TX line of a UART.
 
-Opening sends nothing and leaves the line idle, which is high. Linux ends a break when the port's
-last user closes it, so a line that is held low rises then.
+Opening sends nothing and leaves the line idle, which is high. A break is no way to keep it low:
+several UART drivers accept one and do nothing, and it ends when the port is closed or, on an 8250,
+when the baud rate changes.
 """
 
 import errno
@@ -24,22 +25,27 @@ class LinuxUart:
     def __init__(self, path: str) -> None:
         self._path = path
         self._serial: serial.Serial | None = None
+        self._sent_at = 0.0
 
     def write(self, data: bytes, baud: int) -> None:
+        self.queue(data, baud)
+        try:
+            self._drain(self._serial or self._open())
+        except FAILURES as error:
+            raise self._failed(f"send at {baud} baud", error) from error
+
+    def queue(self, data: bytes, baud: int) -> None:
         port = self._serial or self._open()
         try:
-            # The slow step comes first, to keep the high between a break and the data short.
             if port.baudrate != baud:
+                self._drain(port)  # Or bytes that are under way would change their speed.
                 port.baudrate = baud
             if port.break_condition:
                 port.break_condition = False
-            sent_at = time.monotonic() + len(data) * BITS_PER_BYTE / baud
             port.write(data)
-            port.flush()
         except FAILURES as error:
             raise self._failed(f"send at {baud} baud", error) from error
-        # A USB adapter may report an empty queue while its own FIFO is still sending.
-        time.sleep(max(0.0, sent_at - time.monotonic()))
+        self._sent_at = max(self._sent_at, time.monotonic()) + len(data) * BITS_PER_BYTE / baud
 
     def hold_low(self) -> None:
         port = self._serial or self._open()
@@ -53,6 +59,11 @@ class LinuxUart:
         if port is not None:
             with suppress(*FAILURES):
                 port.close()
+
+    def _drain(self, port: serial.Serial) -> None:
+        port.flush()
+        # A USB adapter may report an empty queue while its own FIFO is still sending.
+        time.sleep(max(0.0, self._sent_at - time.monotonic()))
 
     def _open(self) -> serial.Serial:
         try:

@@ -95,7 +95,7 @@ class _Chip:
             case UartRecord(op="break"):
                 sim.uart(name, UartAddress("")).hold_low()
             case UartRecord():
-                sim.uart(name, UartAddress("")).write(bytes(record.data), record.baud)
+                sim.uart(name, UartAddress("")).queue(bytes(record.data), record.baud)
             case SysfsRecord(op="write", value=str(value)):
                 sim.sysfs(name, SysfsAddress("", "")).write(record.attribute, value)
             case SysfsRecord(value=str(value)) if value.isdecimal() and len(value) < 11:
