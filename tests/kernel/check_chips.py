@@ -232,8 +232,9 @@ def test_one_wire_goes_through_a_real_uart_in_the_sandbox(service, kernel):
 
     sent = Path("/job/uart").read_bytes()[start:]
     pairs = {0x08: "00", 0xE8: "01", 0x0F: "10", 0xEF: "11"}
-    for message, code in zip((sent[:15], sent[15:]), (512, 0), strict=True):
+    for message, code in zip((sent[-30:-15], sent[-15:]), (512, 0), strict=True):
         assert (message[:2], message[-1:]) == (b"\x00\xff", b"\xff")
         frame = int("".join(pairs[byte] for byte in message[2:-1]), 2)
         assert (frame >> 16, frame & 0x3FF) == (0x2F, code)
-    kernel.events().in_order(*[Note("baud", 2400), Note("baud", 115_200)] * 2)
+    slow, fast = Note("baud", 2400), Note("baud", 115_200)
+    kernel.events().in_order(slow, Pin("EN3", 1), fast, slow, fast, Pin("EN3", 0))
