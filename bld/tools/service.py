@@ -1,5 +1,7 @@
 """Installs the files of `systemd/` for the Python that is running, and removes them again."""
 
+import glob
+import grp
 import os
 import shlex
 import stat
@@ -30,6 +32,13 @@ PACKAGED = sys.prefix == "/usr/lib/bld"
 # What the sandbox hides.
 HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 SUBSYSTEMS = ("i2c-dev", "gpio", "pwm", "backlight", "leds")
+HARDWARE = (
+    "/dev/i2c-*",
+    "/dev/gpiochip*",
+    "/sys/class/pwm/*/export",
+    "/sys/class/backlight/*/brightness",
+    "/sys/class/leds/*/brightness",
+)
 
 
 def inside(root: str, path: str) -> str:
@@ -121,6 +130,8 @@ def activate() -> Iterator[str]:
         yield _run("udevadm", "control", "--reload")
         matches = (f"--subsystem-match={name}" for name in SUBSYSTEMS)
         yield _run("udevadm", "trigger", "--action=add", "--settle", *matches)
+        for group in _groups_to_join():
+            yield _run("systemd-sysusers", "--inline", f"m bld {group}")
     else:
         yield "udev is not running: the service gets its device nodes once it is"
     if os.path.isdir("/run/systemd/system"):
@@ -135,6 +146,18 @@ def forget() -> Iterator[str]:
         yield _run("udevadm", "control", "--reload")
     if os.path.isdir("/run/systemd/system"):
         yield _run("systemctl", "daemon-reload")
+
+
+def _groups_to_join() -> list[str]:
+    """The groups that other packages' udev rules give the hardware to, such as feedbackd."""
+    groups = set()
+    for path in (path for pattern in HARDWARE for path in glob.glob(pattern)):
+        with suppress(OSError, KeyError):
+            found = os.stat(path)
+            group = grp.getgrgid(found.st_gid)
+            if found.st_gid and found.st_mode & stat.S_IWGRP and "bld" not in group.gr_mem:
+                groups.add(group.gr_name)
+    return sorted(groups - {"bld"})
 
 
 def _masked(path: Path) -> bool:

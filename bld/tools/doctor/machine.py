@@ -197,6 +197,6 @@ def _usable(*paths: str) -> Iterator[Finding]:
                 yield Finding(
                     "note",
                     f"the service's user, {SERVICE_USER}, may not write {path};"
-                    " run `bld install-service`, which installs the udev rules",
+                    " run `bld install-service`, which sets up udev and its groups",
                 )
                 return
