@@ -16,26 +16,40 @@ def echo(address: str) -> None:
 
 
 def relay(address: str) -> None:
-    """An echo by way of bld's reader and bus worker: the floor under any request that writes."""
+    """An echo through bld's connection and bus worker: the floor under any request that writes."""
     import asyncio
     import queue
+    import socket
+    import time
 
     import uvloop
 
     from bld.hardware.clock import Clock
     from bld.hardware.worker import Worker
-    from bld.server.reader import Reader
+    from bld.server import allowance, connection, room, turns, zmtp
+
+    class Echo:
+        socket_type = b"ROUTER"
+
+        def __init__(self) -> None:
+            self.unread = allowance.Allowance(2**20, 2**20)
+            self.turns = turns.Turns(lambda: False, time.monotonic)
+            self._worker = Worker("bus", Clock(), queue.SimpleQueue())
+
+        def receive(self, client: connection.Connection, message: zmtp.Message, /) -> None:
+            *envelope, body = message.frames
+            done = self._worker.submit(lambda: None)
+            done.add_done_callback(lambda _: client.send(envelope, body))
+
+        def disconnected(self, client: connection.Connection, /) -> None:
+            pass
 
     async def serve() -> None:
-        router: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
-        router.bind(address)
-        worker = Worker("bus", Clock(), queue.SimpleQueue())
-
-        def receive(frames: list[zmq.Frame]) -> None:
-            *envelope, body = (frame.bytes for frame in frames)
-            worker.submit(lambda: None).add_done_callback(lambda _: reader.send(envelope, body))
-
-        reader = Reader(router, receive)
+        listener = socket.socket(socket.AF_UNIX)
+        listener.bind(address.removeprefix("ipc://"))
+        listener.listen()
+        service, seats = Echo(), room.Room(1, 1, 1)
+        room.Door(listener, seats, lambda sock: connection.PlainConnection(sock, service, seats))
         print("ready", flush=True)
         await asyncio.Future()
 

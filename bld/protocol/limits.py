@@ -22,6 +22,27 @@ IN_FLIGHT = 4096
 IN_FLIGHT_BYTES_PER_CLIENT = 8 * 1024 * 1024
 """Of requests that are not yet answered, and of the answers that their batches have so far."""
 IN_FLIGHT_BYTES = 16 * 1024 * 1024
+UNREAD_BYTES_PER_CLIENT = 8 * 1024 * 1024
+"""Of answers that are complete, and that the client has not taken."""
+UNREAD_BYTES = 16 * 1024 * 1024
+UNREAD_EVENT_BYTES_PER_CLIENT = 2 * 1024 * 1024
+UNREAD_EVENT_BYTES = 8 * 1024 * 1024
 EVENTS_KEPT = 2048
+TOPICS = 1024
+"""The prefixes that one connection subscribes to."""
+TOPIC_BYTES = 32 * 1024
+
+LOCAL_CONNECTIONS = 448
+"""To both sockets together."""
+LOCAL_CONNECTIONS_PER_PROCESS = 384
+TCP_CONNECTIONS = 64
+TCP_SPARE_CONNECTIONS = 8
+"""For handshakes, and for `flash.off` from beyond the bound."""
+CONNECTION_DESCRIPTORS = 872
+"""An encrypted connection takes five and any other one. What TCP cannot take is spare locally."""
+HANDSHAKE_MS = 10 * 1000
+MESSAGE_FRAMES = 256
+ENVELOPE_BYTES = 1024
+TCP_FRAME_BYTES = 256 * 1024
 
 ALL = {name.lower(): value for name, value in dict(globals()).items() if name.isupper()}

@@ -21,10 +21,14 @@ class Share:
         self.held += size
         self._allowance.held += size
 
-    def has_room(self, size: int = 0) -> bool:
-        """Whether more may be added. What is added last may go beyond the bound."""
+    def has_room(self, size: int = 0, *, stretched: bool = False) -> bool:
+        """Whether more may be added. What is added last may go beyond the bound.
+
+        `stretched` allows a quarter more, for small things such as refusals.
+        """
         allowance = self._allowance
         # The last quarter is kept for clients that hold nothing.
         total = allowance.total * 3 // 4 if self.held else allowance.total
-        within = self.held < allowance.each and allowance.held < total
+        scale = 1.25 if stretched else 1
+        within = self.held < allowance.each * scale and allowance.held < total * scale
         return within or self.held + size < SMALL_BYTES

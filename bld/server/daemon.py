@@ -93,6 +93,7 @@ class Daemon:
             Sockets(self._folder, lambda: self._board.daemon) as sockets,
             self._trace() as trace,
         ):
+            self._sockets = sockets
             events.listeners.append(sockets.publish)
             platform = Platform(self._backend(clock), clock, trace)
             self._log_warnings(self._board.warnings)
@@ -110,7 +111,7 @@ class Daemon:
                 notify(STOPPING=1)
                 await lifecycle.stop(board)
                 with anyio.move_on_after(LAST_ANSWERS_S):
-                    while rpc.in_flight:
+                    while rpc.in_flight or sockets.unsent:
                         await anyio.sleep(0.005)
 
     def _backend(self, clock: Clock) -> Backend:
@@ -168,6 +169,7 @@ class Daemon:
             self._log_warnings(warnings)
             result = await reload(self._controller, board, warnings)
             self._board = board
+            self._sockets.check_keys()
             with contextlib.suppress(HardwareError):
                 await context.on_disk(lambda: self._keep_copy(board))
             log.info("reloaded", added=result.added, changed=result.changed, removed=result.removed)

@@ -15,13 +15,16 @@ _NOT_A_BRACKET = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', re.DOTALL)
 _decode = msgspec.json.Decoder().decode
 
 
-def message(data: bytes | memoryview) -> Any:
+def too_large(size: int) -> Limit:
+    return Limit(
+        f"a request is limited to {limits.REQUEST_BYTES} bytes (64 KiB); this has {size}",
+        code=errors.INVALID_REQUEST,
+    )
+
+
+def message(data: bytes) -> Any:
     if len(data) > limits.REQUEST_BYTES:
-        raise Limit(
-            f"a request is limited to {limits.REQUEST_BYTES} bytes (64 KiB); this has {len(data)}",
-            code=errors.INVALID_REQUEST,
-        )
-    data = bytes(data)
+        raise too_large(len(data))
     if data.count(b"{") + data.count(b"[") > limits.REQUEST_DEPTH:
         _check_depth(data)
     try:
@@ -33,9 +36,9 @@ def message(data: bytes | memoryview) -> Any:
         ) from None
 
 
-def calls(batch: bytes | memoryview) -> list[msgspec.Raw]:
+def calls(batch: bytes) -> list[msgspec.Raw]:
     """The calls of a batch that `message` has passed. Decoded, they may be 20 times as large."""
-    return msgspec.json.decode(bytes(batch), type=list[msgspec.Raw])
+    return msgspec.json.decode(batch, type=list[msgspec.Raw])
 
 
 def call(raw: msgspec.Raw) -> Any:

@@ -89,7 +89,7 @@ class Dispatcher:
     def in_flight(self) -> int:
         return len(self._tasks)
 
-    def handle(self, data: bytes | memoryview, caller: Caller, reply: Reply) -> None:
+    def handle(self, data: bytes, caller: Caller, reply: Reply) -> None:
         """Call `reply` exactly once, now or later."""
         client, size = self._client(caller), len(data)
         try:

@@ -3,25 +3,33 @@
 import contextlib
 import grp
 import os
+import socket
 from collections.abc import Callable, Iterator
-from typing import Self
-
-import zmq
+from typing import TYPE_CHECKING, Self
 
 from bld import paths
-from bld.config import DaemonSettings
+from bld.config import DaemonSettings, TcpSettings
 from bld.errors import BldError
-from bld.server.auth import Gatekeeper
-from bld.server.commands import CommandSocket, Role
-from bld.server.reader import Socket
+from bld.protocol import limits
+from bld.server.commands import Commands
+from bld.server.connection import PlainConnection, Service
+from bld.server.room import Door, Room
 from bld.server.rpc import Dispatcher
+from bld.server.subscribers import Subscribers
 
-BACKSTOP_BYTES = 16 * 1024 * 1024
-"""ZeroMQ drops the sender of a larger frame without a word, so this is far above our limit."""
-QUEUED_REQUESTS = 8
-QUEUED_ANSWERS = 2048
-QUEUED_EVENTS = 2048
-LINGER_MS = 200
+if TYPE_CHECKING:
+    from bld.server.curve import Gatekeeper
+
+PATH_BYTES = 107
+BACKLOG = 1024
+CURVE_DESCRIPTORS = 5
+_TCP_OPTIONS = {
+    socket.TCP_NODELAY: 1,
+    # A peer whose cable was pulled counts as gone after 10 s of silence and three probes.
+    socket.TCP_KEEPIDLE: 10,
+    socket.TCP_KEEPINTVL: 5,
+    socket.TCP_KEEPCNT: 3,
+}
 
 
 class Sockets:
@@ -30,16 +38,18 @@ class Sockets:
     def __init__(self, folder: str, settings: Callable[[], DaemonSettings]) -> None:
         self._folder = folder
         self._settings = settings
-        self._routers: list[tuple[Socket, Role | None]] = []
-        self._publishers: list[Socket] = []
+        self._subscribers = Subscribers()
+        self.publish = self._subscribers.publish
+        self._services: list[Service] = [self._subscribers]
+        self._for_commands: list[tuple[socket.socket, Room]] = []
+        self._keeper: Gatekeeper | None = None
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
-        self._context: zmq.Context[Socket] = zmq.Context()
-        self._stack.callback(self._context.destroy, linger=LINGER_MS)
         try:
-            self._bind_local()
-            self._bind_tcp()
+            self._listen_locally()
+            if (tcp := self._settings().tcp) is not None:
+                self._listen_on_tcp(tcp)
         except BaseException:
             self._stack.close()
             raise
@@ -48,72 +58,100 @@ class Sockets:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    @property
+    def unsent(self) -> bool:
+        return any(service.unread.held for service in self._services)
+
     def serve(self, rpc: Dispatcher) -> None:
-        for socket, role in self._routers:
-            self._stack.callback(CommandSocket(socket, rpc, role).close)
+        self._services.append(commands := Commands(rpc, self._role))
+        for listener, room in self._for_commands:
+            self._open(listener, room, commands)
 
-    def publish(self, topic: bytes, body: bytes) -> None:
-        for socket in self._publishers:
-            socket.send(topic, zmq.SNDMORE)
-            socket.send(body)
+    def check_keys(self) -> None:
+        if self._keeper is not None:
+            self._keeper.expel()
 
-    def _pair(self, role: Role | None) -> tuple[Socket, Socket]:
-        router, publisher = self._context.socket(zmq.ROUTER), self._context.socket(zmq.PUB)
-        self._routers.append((router, role))
-        self._publishers.append(publisher)
-        router.maxmsgsize, router.rcvhwm = BACKSTOP_BYTES, QUEUED_REQUESTS
-        router.sndhwm = QUEUED_ANSWERS
-        publisher.maxmsgsize, publisher.sndhwm = 1024, QUEUED_EVENTS
-        return router, publisher
+    def _role(self, key: str) -> str | None:
+        tcp = self._settings().tcp
+        return next((each.role for each in (tcp.clients if tcp else ()) if each.key == key), None)
 
-    def _bind_local(self) -> None:
+    def _add(self, commands: socket.socket, events: socket.socket, room: Room) -> None:
+        self._stack.callback(room.close)
+        self._for_commands.append((commands, room))
+        self._open(events, room, self._subscribers)
+
+    def _open(self, listener: socket.socket, room: Room, service: Service) -> None:
+        keeper = None if listener.family == socket.AF_UNIX else self._keeper
+        admit = PlainConnection if keeper is None else keeper.admit
+        self._stack.callback(Door(listener, room, lambda sock: admit(sock, service, room)).close)
+
+    def _listen_locally(self) -> None:
+        tcp = self._settings().tcp
+        each = 0 if tcp is None else 1 if tcp.key_file is None else CURVE_DESCRIPTORS
+        for_tcp = each * (limits.TCP_CONNECTIONS + limits.TCP_SPARE_CONNECTIONS)
+        spare = limits.CONNECTION_DESCRIPTORS - for_tcp - limits.LOCAL_CONNECTIONS
+        room = Room(limits.LOCAL_CONNECTIONS, limits.LOCAL_CONNECTIONS_PER_PROCESS, spare)
+        self._add(self._local(paths.COMMAND_SOCKET), self._local(paths.EVENTS_SOCKET), room)
+
+    def _local(self, name: str) -> socket.socket:
         group = self._settings().group
         try:
             gid = -1 if group is None else grp.getgrnam(group).gr_gid
         except (KeyError, ValueError):
             raise BldError(f"daemon.group: there is no group {group!r}; create it first") from None
-        names = (paths.COMMAND_SOCKET, paths.EVENTS_SOCKET)
-        for socket, name in zip(self._pair(None), names, strict=True):
-            path = os.path.abspath(os.path.join(self._folder, name))
-            if len(os.fsencode(path)) > zmq.IPC_PATH_MAX_LEN:
-                raise BldError(f"{path} is too long for a socket; set a shorter BLD_RUNTIME_DIR")
-            with _umask(0o177):
-                _bind(socket, f"ipc://{path}")
-            self._stack.callback(_remove, path)
-            try:
-                os.chown(path, -1, gid)
-                os.chmod(path, 0o660)
-            except OSError as error:
-                raise BldError(
-                    f"cannot give {path} to the group {group}: {error.strerror};"
-                    " make the daemon's user a member of it"
-                ) from None
+        path = os.path.abspath(os.path.join(self._folder, name))
+        if len(os.fsencode(path)) > PATH_BYTES:
+            raise BldError(f"{path} is too long for a socket; set a shorter BLD_RUNTIME_DIR")
+        _remove(path)  # The folder's lock is ours, so a daemon that has died left it.
+        with _umask(0o177), _listening(f"ipc://{path}"):
+            listener = self._stack.enter_context(socket.socket(socket.AF_UNIX))
+            listener.bind(path)
+            listener.listen(BACKLOG)
+        self._stack.callback(_remove, path)
+        try:
+            os.chown(path, -1, gid)
+            os.chmod(path, 0o660)
+        except OSError as error:
+            raise BldError(
+                f"cannot give {path} to the group {group}: {error.strerror};"
+                " make the daemon's user a member of it"
+            ) from None
+        return listener
 
-    def _bind_tcp(self) -> None:
-        tcp = self._settings().tcp
-        if tcp is None:
-            return
-        keeper = None
+    def _listen_on_tcp(self, tcp: TcpSettings) -> None:
         if tcp.key_file is not None:
-            zap = self._context.socket(zmq.REP)
-            keeper = Gatekeeper(zap, tcp.key_file, lambda: self._settings().tcp)
-            self._stack.callback(keeper.close)
-        six = ":" in tcp.address
-        pair = self._pair(keeper.role if keeper else lambda _: "control")
-        for port, socket in enumerate(pair, tcp.port):
-            socket.ipv6 = six
-            # Whoever reaches the port is heard before it has shown a key.
-            socket.maxmsgsize = min(int(socket.maxmsgsize), BACKSTOP_BYTES // 16)
-            if keeper is not None:
-                keeper.guard(socket)
-            _bind(socket, f"tcp://[{tcp.address}]:{port}" if six else f"tcp://{tcp.address}:{port}")
+            from bld.server.curve import Gatekeeper  # Only this needs libzmq.
+
+            self._keeper = Gatekeeper(tcp.key_file, self._folder, self._role)
+            self._stack.callback(self._keeper.close)
+        room = Room(limits.TCP_CONNECTIONS, limits.TCP_CONNECTIONS, limits.TCP_SPARE_CONNECTIONS)
+        self._add(self._tcp(tcp.address, tcp.port), self._tcp(tcp.address, tcp.port + 1), room)
+
+    def _tcp(self, host: str, port: int) -> socket.socket:
+        six = ":" in host
+        with _listening(f"tcp://[{host}]:{port}" if six else f"tcp://{host}:{port}"):
+            family, *_, address = socket.getaddrinfo(
+                host.encode(), port, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST
+            )[0]
+            listener = socket.create_server(
+                address, family=family, backlog=BACKLOG, dualstack_ipv6=six
+            )
+        self._stack.enter_context(listener)
+        # Each connection inherits these.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option, value in _TCP_OPTIONS.items():
+            listener.setsockopt(socket.IPPROTO_TCP, option, value)
+        return listener
 
 
-def _bind(socket: Socket, endpoint: str) -> None:
+@contextlib.contextmanager
+def _listening(endpoint: str) -> Iterator[None]:
     try:
-        socket.bind(endpoint)
-    except zmq.ZMQError as error:
-        raise BldError(f"cannot listen on {endpoint}: {os.strerror(error.errno or 0)}") from None
+        yield
+    except (OSError, ValueError) as error:
+        number = getattr(error, "errno", None) or 0
+        reason = os.strerror(number) if number > 0 else error
+        raise BldError(f"cannot listen on {endpoint}: {reason}") from None
 
 
 def _remove(path: str) -> None:

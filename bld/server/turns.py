@@ -24,9 +24,18 @@ class Turns:
         self._queue: deque[Callable[[], object]] = deque()
         self._rested_at = -math.inf
 
-    def add(self, work: Callable[[], object]) -> None:
-        self._queue.append(work)
-        if len(self._queue) == 1:
+    def add(self, work: Callable[[], object], *, now: bool = False) -> None:
+        """With `now`, work that finds nobody waiting is done before this returns."""
+        if self._queue:
+            self._queue.append(work)
+        elif now:
+            self._queue.append(_nothing)  # Whatever else arrives in this turn of the loop waits.
+            try:
+                work()
+            finally:
+                self._loop.call_soon(self._step)
+        else:
+            self._queue.append(work)
             self._loop.call_soon(self._next)
 
     async def wait(self) -> None:
@@ -37,7 +46,10 @@ class Turns:
     def _next(self) -> None:
         if self._timer_due() and self._now() - self._rested_at >= WORK_S:
             self._loop.call_later(REST_S, self._rested)
-            return
+        else:
+            self._step()
+
+    def _step(self) -> None:
         try:
             self._queue[0]()
         finally:
@@ -47,4 +59,8 @@ class Turns:
 
     def _rested(self) -> None:
         self._rested_at = self._now()
-        self._next()
+        self._step()
+
+
+def _nothing() -> None:
+    pass
