@@ -138,7 +138,7 @@ class Daemon(contextlib.ExitStack):
         self.env["BLD_STATE_DIR"] = str(folder / "state")
         self.env["NOTIFY_SOCKET"] = str(folder / "notify")
         command = [BLD, "run", "--simulate", str(folder / "board.toml")]
-        command += ["--trace", str(folder / "trace")] if trace else []
+        command += ["--trace", str(folder / "trace"), "--trace-limit", "4096"] if trace else []
         log = self.enter_context((folder / "log").open("wb"))
         started = time.monotonic()
         process = self.enter_context(child(command, env=self.env, stderr=log))

@@ -34,6 +34,13 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
     _board_arguments(parser)
     parser.add_argument("--trace", metavar="FILE", help="write every hardware operation here")
     parser.add_argument(
+        "--trace-limit",
+        type=float,
+        default=32,
+        metavar="MIB",
+        help="at this size, FILE becomes FILE.1 and a new one begins (default: %(default)g)",
+    )
+    parser.add_argument(
         "--log-level", choices=["debug", "info", "warning", "error"], default="info"
     )
 
@@ -44,7 +51,10 @@ def run_command(args: argparse.Namespace) -> int:
 
     logs.configure(args.log_level)
     try:
-        daemon.run(daemon.Options(_board(args), args.simulate, args.trace, args.twins))
+        if not 0 < args.trace_limit < 2**30:
+            raise BldError("--trace-limit is a number of MiB above 0")
+        options = _board(args), args.simulate, args.trace, args.twins, args.trace_limit
+        daemon.run(daemon.Options(*options))
     except BldError as error:
         logs.last_words(f"bld: {error}")
         # The unit restarts after anything but this, which no second try would mend.

@@ -44,5 +44,7 @@ HANDSHAKE_MS = 10 * 1000
 MESSAGE_FRAMES = 256
 ENVELOPE_BYTES = 1024
 TCP_FRAME_BYTES = 256 * 1024
+LOG_QUEUE_BYTES = 256 * 1024
+TRACE_QUEUE_BYTES = 1024 * 1024
 
 ALL = {name.lower(): value for name, value in dict(globals()).items() if name.isupper()}

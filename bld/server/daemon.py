@@ -23,14 +23,14 @@ from bld.errors import BldError
 from bld.files import replace_file
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import Backend, HardwareError
-from bld.hardware.trace import Trace
 from bld.protocol.errors import Invalid, RequestError
 from bld.protocol.results import Reloaded
-from bld.server import runtime
+from bld.server import logs, runtime
 from bld.server.events import EventLog
 from bld.server.handlers import dispatcher
 from bld.server.notify import feed_watchdog, notify, status_line
 from bld.server.sockets import Sockets
+from bld.server.tracefile import TraceFile
 from bld.sim import Simulator
 
 _UNCATCHABLE = {signal.SIGKILL, signal.SIGSTOP}
@@ -60,6 +60,7 @@ class Options:
     simulate: bool
     trace: str | None
     twins: str | None
+    trace_mib: float = 32
 
 
 def run(options: Options) -> None:
@@ -103,6 +104,7 @@ class Daemon:
                 self._controller = board
                 _require_some_hardware(board)
                 rpc = dispatcher(board, events, self._reload)
+                rpc.outputs = [logs.standard_error().spool, *([trace.spool] if trace else [])]
                 sockets.serve(rpc)
                 # A collection stops the workers too, and a full one would cost a ramp two frames.
                 gc.freeze()
@@ -205,20 +207,16 @@ class Daemon:
         )
 
     @contextlib.contextmanager
-    def _trace(self) -> Iterator[Trace | None]:
+    def _trace(self) -> Iterator[TraceFile | None]:
         path = self._options.trace
         if path is None:
             yield None
             return
-        if os.path.exists(path) and os.path.samefile(path, self._options.board):
-            raise BldError(f"--trace {path} would overwrite the board file; choose another name")
+        trace = TraceFile(path, round(self._options.trace_mib * 2**20), self._options.board)
         try:
-            # Unbuffered, so that the trace of a crash reaches up to it.
-            file = open(path, "wb", buffering=0)  # noqa: SIM115
-        except OSError as error:
-            raise BldError(f"cannot write the trace {path}: {error.strerror}") from None
-        with file:
-            yield Trace(file)
+            yield trace
+        finally:
+            trace.spool.finish()
 
 
 def _listening(settings: DaemonSettings) -> object:

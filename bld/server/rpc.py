@@ -18,6 +18,7 @@ from bld.protocol.methods import METHODS
 from bld.protocol.params import Params
 from bld.server import decode
 from bld.server.allowance import Allowance, Share
+from bld.server.spool import Spool
 from bld.server.turns import Turns
 from bld.text import printable
 
@@ -75,6 +76,8 @@ def refusal(error: RequestError, request_id: Any = None) -> bytes:
 class Dispatcher:
     def __init__(self, context: Context, leases: Leases) -> None:
         self.handlers: Mapping[str, Handler] = {}
+        self.outputs: list[Spool[Any]] = []
+        """Whoever has an answer finds the request in these, unless they have stalled."""
         self.requests = 0
         self.refused = 0
         self.turns = Turns(context.timer_due, context.now)
@@ -131,7 +134,10 @@ class Dispatcher:
         self, answer: Awaitable[bytes | None], client: _Client, size: int, reply: Reply
     ) -> None:
         try:
-            reply(await answer)
+            body = await answer
+            for output in self.outputs:
+                await output.catch_up()
+            reply(body)
         finally:
             self._tasks.discard(asyncio.current_task())
             client.in_flight -= 1

@@ -33,6 +33,7 @@ class _Record(Struct, kw_only=True, tag_field="bus"):
     device: Name
     error: str | None = None
     board: str | None = None
+    dropped: int = 0
 
 
 class I2cRecord(_Record, kw_only=True, tag="i2c"):
@@ -121,6 +122,8 @@ def read_trace(
         if record.t - origin < latest - MAX_STEP_BACK_S:
             raise TraceError(f"{place}: time runs backwards; split the file here if it is two runs")
         latest = max(latest, round(record.t - origin, 6))
+        if record.dropped:
+            warn(f"{place}: {record.dropped} records are missing before this one")
         if record.board is not None and not given:
             board = _carried_board(record.board, place, warn)
         yield Entry(latest, record, board)
