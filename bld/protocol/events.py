@@ -24,7 +24,7 @@ def _fields(result: type, *left_out: str) -> dict[str, Any]:
     return {name: hint for name, hint in result.__annotations__.items() if name not in skip}
 
 
-_BACKLIGHT = _fields(r.BacklightState, "outcome", "members")
+_BACKLIGHT = _fields(r.BacklightState, "outcome", "members", "hold", "kept_awake")
 _BIAS = _fields(r.BiasState)
 _SHOT = _fields(r.Shot, "pre_flashes")
 _FAULT = {"fault": str, "reaction": str}

@@ -31,6 +31,7 @@ class BacklightSet(Fade, kw_only=True):
     level: Level | None = None
     code: Count | None = None
     current_ma: Amount | None = None
+    if_level: Level | None = None
 
 
 class BacklightStep(Fade, kw_only=True):
@@ -46,6 +47,7 @@ class BacklightHold(OnDevice, kw_only=True):
     max_level: Level | None = None
     priority: Annotated[int, Meta(ge=-(2**31), lt=2**31)] = 0
     fade_ms: Amount = 0
+    fade_out_ms: Amount | None = None
     lease_ms: Positive = 10_000
     while_connected: bool = False
     label: Name | None = None
@@ -57,6 +59,7 @@ class OnLease(Params, kw_only=True):
 
 class LeaseRenew(OnLease, kw_only=True):
     lease_ms: Positive | None = None
+    label: Name | None = None
 
 
 class LeaseRevoke(Params, kw_only=True):

@@ -21,6 +21,15 @@ class Pong(Struct):
     """Differs each time the daemon starts."""
 
 
+class Hold(Struct):
+    number: int
+    """Its lease's."""
+    level: float
+    is_cap: bool
+    """`level` was given as `max_level`."""
+    label: str | None
+
+
 class BacklightState(Struct, omit_defaults=True):
     device: str
     level: float
@@ -40,6 +49,10 @@ class BacklightState(Struct, omit_defaults=True):
     """How the fade ended, in the answer to a call with `wait`."""
     members: "dict[str, BacklightState] | None" = None
     """For a group, each member's state; the other fields are then the first member's."""
+    hold: Hold | None = None
+    """While `reason` is `hold`: the one that decides the level."""
+    kept_awake: bool = False
+    """A hold has a `level`, or a `max_level` of 1, so `bld auto` does not dim it when idle."""
 
 
 class _LeaseNames(Struct, kw_only=True):

@@ -94,7 +94,10 @@ class Handlers:
         return lease.result()
 
     def lease_renew(self, request: p.LeaseRenew, _: Caller) -> r.Lease:
-        return self._board.leases.renew(request.lease, request.lease_ms).result()
+        lease = self._board.leases.renew(request.lease, request.lease_ms)
+        if request.label is not None:
+            lease.label = request.label
+        return lease.result()
 
     async def lease_release(self, request: p.OnLease, _: Caller) -> r.Empty:
         await self._board.leases.end(self._board.leases.find(request.lease), "released")

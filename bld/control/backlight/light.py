@@ -115,6 +115,8 @@ class BacklightControl(Function):
             reason=plan.reason(now) if plan.layers else "user",
             fading=bool(self._fades),
             online=self.device.online,
+            hold=plan.hold(now) if plan.layers else None,
+            kept_awake=bool(plan.layers) and plan.kept_awake,
         )
 
     def set_level(self, level: float, motion: Motion) -> Fade | None:

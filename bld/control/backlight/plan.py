@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from bld.protocol.results import Reason
+from bld.control.leases import Lease
+from bld.protocol.results import Hold, Reason
 
 Ease = Callable[[float], float]
 
@@ -50,6 +51,8 @@ class Cover(NamedTuple):
     level: float
     is_cap: bool = True
     priority: int = 0
+    lease: Lease | None = None
+    """A hold's."""
 
     @property
     def rank(self) -> tuple[int, int]:
@@ -86,14 +89,28 @@ class Plan(NamedTuple):
         return level
 
     def reason(self, t: float) -> Reason:
-        level = self.user.at(t)
-        reason: Reason = "user"
+        cover = self._deciding(t)
+        return "user" if cover is None else cover.reason
+
+    def hold(self, t: float) -> Hold | None:
+        cover = self._deciding(t)
+        if cover is None or cover.lease is None:
+            return None
+        return Hold(cover.lease.number, cover.level, cover.is_cap, cover.lease.label)
+
+    @property
+    def kept_awake(self) -> bool:
+        holds = (each.cover for each in self.layers if each.cover.lease and each.weight.target)
+        return any(cover.level == 1 or not cover.is_cap for cover in holds)
+
+    def _deciding(self, t: float) -> Cover | None:
+        level, deciding = self.user.at(t), None
         for layer in self.layers:
             beneath, level, cover = level, _covered(level, layer, t), layer.cover
             rules = layer.weight.target and (not cover.is_cap or cover.reason in GATES)
             if rules or level != beneath:
-                reason = cover.reason
-        return reason
+                deciding = cover
+        return deciding
 
     def moving(self, t: float) -> list[Ramp]:
         ramps = [self.user] if self.user.end > t else []

@@ -11,7 +11,7 @@ from bld.control.context import Context, together
 from bld.control.leases import Lease, Leases
 from bld.protocol import limits
 from bld.protocol import params as p
-from bld.protocol.errors import Invalid, Limit
+from bld.protocol.errors import Busy, Invalid, Limit
 from bld.protocol.results import BacklightState
 
 Members = Sequence[BacklightControl]
@@ -36,6 +36,8 @@ class Lighting:
     async def set(self, name: str, members: Members, request: p.BacklightSet) -> BacklightState:
         if (request.level, request.code, request.current_ma).count(None) != 2:
             raise Invalid("give exactly one of level, code and current_ma")
+        if request.if_level is not None and request.if_level != self.get(name, members).user_level:
+            raise Busy(f"{name}: its user_level is not if_level; someone has set it meanwhile")
         levels = {member: _level_asked(member, request) for member in members}
         if len(members) == 1 and levels[members[0]]:
             members[0].device.faults.require_light()
@@ -74,16 +76,17 @@ class Lighting:
         level = request.level if request.max_level is None else request.max_level
         if level is None or None not in (request.level, request.max_level):
             raise Invalid("give exactly one of level and max_level")
-        cover = Cover("hold", level, request.level is None, request.priority)
-        _check_fade(request.fade_ms)
+        fade_out_ms = request.fade_ms if request.fade_out_ms is None else request.fade_out_ms
+        _check_fade(max(request.fade_ms, fade_out_ms))
         _require_in_service(members)
         key = object()
 
-        async def lift(cause: str, fade_ms: float = request.fade_ms) -> None:
+        async def lift(cause: str, fade_ms: float = fade_out_ms) -> None:
             motion = Motion(cause, self._context.now(), fade_ms, in_step=len(members) > 1)
             await together([_shown(m, m.uncover(key, motion), cause) for m in members])
 
         lease = self._leases.grant("hold", name, request.lease_ms, limits.LEASE_MS, lift)
+        cover = Cover("hold", level, request.level is None, request.priority, lease)
         cause = "backlight.hold"
         motion = Motion(cause, self._context.now(), request.fade_ms, in_step=len(members) > 1)
         failures = await together([_shown(m, m.cover(key, cover, motion), cause) for m in members])
