@@ -16,13 +16,16 @@ from bld.errors import BldError
 
 COMMANDS = {
     "run": ("daemon", "Run the daemon"),
+    "auto": ("auto", "Follow the room, the user, the heat and the battery"),
     "demo": ("demo", "Play a tour on simulated chips"),
     "check": ("board", "Check a board file, touching no hardware"),
     "init": ("board", "Print a board file for some chips"),
     "schema": ("board", "Print the JSON Schema of the board file and the protocol"),
     "list": ("backlight", "List the devices"),
+    "status": ("status", "Show every output, and why it is as it is"),
     "get": ("backlight", "Show a backlight's level"),
     "set": ("backlight", "Set a backlight's level"),
+    "hold": ("hold", "Keep the screen awake, or hold its level, for a while"),
     "torch": ("flash", "Light the torch"),
     "flash": ("flash", "Fire the flash"),
     "capture": ("flash", "Dim, flash and restore"),
@@ -44,6 +47,7 @@ COMMANDS = {
 EXAMPLES = {
     "get": "-d tablet",
     "set": "-d tablet 50% --fade 300ms",
+    "hold": "--for 10min",
     "torch": "100mA --for 5s",
     "flash": "800mA --for 64ms",
     "capture": "800mA --for 64ms --dim-to 20%",

@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from msgspec import to_builtins
-from msgspec.structs import replace
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.rule import Rule
@@ -17,8 +16,9 @@ from bld.cli.bars import bar, grid, text
 from bld.cli.connection import add_connection_arguments, connection_options
 from bld.cli.output import columns, fields, percent
 from bld.cli.signals import unwind_on_signals
+from bld.cli.status import leases, only, outputs, require_device, why
 from bld.client.events import to_event
-from bld.protocol.results import BiasState, FlashState, Status
+from bld.protocol.results import Status
 
 _MOVING_S, _STILL_S = 0.05, 0.5
 _LISTED = 5
@@ -37,16 +37,14 @@ def top_command(args: argparse.Namespace) -> int:
     console = Console()
     with unwind_on_signals(), bld.connect(**connection_options(args)) as board:
         status = board.status()
-        if args.device and args.device not in status.devices:
-            names = ", ".join(status.devices)
-            raise bld.UnknownDevice(f"no device is called {args.device!r}; choose from {names}")
+        require_device(status, args.device)
         if args.json:
-            print(json.dumps(to_builtins(_only(status, args.device))))
+            print(json.dumps(to_builtins(only(status, args.device))))
         elif console.is_terminal and not console.is_dumb_terminal:
             _follow(board, status, args.device, console)
         else:
             history = _earlier(board, status, args.device)
-            console.print(view(_only(status, args.device), history, None))
+            console.print(view(only(status, args.device), history, None))
     return 0
 
 
@@ -70,7 +68,7 @@ def _follow(board: bld.Client, status: Status, device: str | None, console: Cons
         Live(console=console, screen=True, auto_refresh=False) as live,
     ):
         while True:
-            live.update(view(_only(status, device), history, trouble), refresh=True)
+            live.update(view(only(status, device), history, trouble), refresh=True)
             time.sleep(_MOVING_S)
             fading = any(d.backlight and d.backlight.fading for d in status.devices.values())
             event = events.get(0 if fading and not trouble else _STILL_S)
@@ -83,17 +81,6 @@ def _follow(board: bld.Client, status: Status, device: str | None, console: Cons
                 trouble = str(error)
 
 
-def _only(status: Status, device: str | None) -> Status:
-    if device is None:
-        return status
-    return replace(
-        status,
-        devices={name: state for name, state in status.devices.items() if name == device},
-        leases=[lease for lease in status.leases if lease.device == device],
-        faults=[fault for fault in status.faults if fault.device == device],
-    )
-
-
 def view(status: Status, history: History, trouble: str | None) -> RenderableType:
     """The worst news comes first, as a short terminal cuts off the end."""
     parts: list[RenderableType] = []
@@ -101,15 +88,11 @@ def view(status: Status, history: History, trouble: str | None) -> RenderableTyp
         parts += [text("No daemon: this is its last state", "bold white on red"), text(trouble)]
     elif status.suspended:
         parts.append(text("Suspended", "bold black on yellow"))
-    leases = [
-        (lease.device, lease.kind, f"{max(0, lease.expires_at - status.t):.1f} s left")
-        for lease in status.leases
-    ]
     sections: dict[str, Sequence[RenderableType]] = {
         "Faults": _listed(list(_faults(status)), "red"),
-        "Backlights": [_backlights(status)],
-        "Rails, panels and flash": [text(line) for line in columns(_outputs(status))],
-        "Leases": _listed(leases, ""),
+        "Backlights": [_backlights(status), *_holds(status)],
+        "Rails, panels and flash": [text(line) for line in columns(outputs(status))],
+        "Leases": _listed(list(leases(status)), ""),
         "Events, newest first": [_event(when, event) for when, event in history],
     }
     for title, lines in sections.items():
@@ -151,32 +134,10 @@ def _backlights(status: Status) -> RenderableType:
     return table
 
 
-def _outputs(status: Status) -> Iterator[tuple[str, str, str]]:
-    for name, device in status.devices.items():
-        if device.bias:
-            yield name, "bias", _bias(device.bias)
-        if device.flash:
-            yield name, "flash", _flash(device.flash)
-    for name, panel in status.panels.items():
-        yield name, "panel", panel.state
-
-
-def _bias(bias: BiasState) -> str:
-    mode = "sleeping" if bias.sleeping else "on" if bias.on else "off, set to"
-    return f"{mode} {bias.positive_v:+g} V {bias.negative_v:+g} V"
-
-
-def _flash(flash: FlashState) -> str:
-    words = ["off" if flash.mode == "off" else f"{flash.mode} {flash.current_ma:g} mA"]
-    if flash.ready:
-        words.append("ready")
-    elif flash.retry_after_ms:
-        words.append(f"ready in {flash.retry_after_ms / 1000:.1f} s")
-    words.append(f"{flash.budget_left_mas:.0f} mAs left")
-    words += [word for word in ("reserved", "txmask") if getattr(flash, word)]
-    if flash.last_shot:
-        words.append(f"last shot {flash.last_shot.outcome}")
-    return ", ".join(words)
+def _holds(status: Status) -> list[RenderableType]:
+    """On lines of their own, as a label would leave no room for the bars."""
+    lights = [device.backlight for device in status.devices.values() if device.backlight]
+    return _listed([(light.device, why(light)) for light in lights if light.hold], "yellow")
 
 
 def _event(when: str, event: bld.Event) -> RenderableType:

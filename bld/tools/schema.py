@@ -7,6 +7,7 @@ from typing import Any, Literal
 import msgspec
 
 from bld.config import DaemonSettings, PanelSettings, PowerSettings, wiring
+from bld.config.auto import AutoSettings
 from bld.config.loader import MAX_ENTRIES, NAME, RESERVED_NAME, VERSION
 from bld.config.scalars import Values, values_of
 from bld.config.shapes import given, is_table, list_of
@@ -48,6 +49,7 @@ def board_schema(plugins: Mapping[str, Plugin]) -> Schema:
         "panels": _named(_table(PanelSettings)),
         "power": _table(PowerSettings),
         "daemon": _table(DaemonSettings),
+        "auto": _table(AutoSettings),
     }
     return {"$schema": DIALECT, "title": "A bld board file", **_closed(sections, ["devices"])}
 

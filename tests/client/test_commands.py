@@ -70,7 +70,7 @@ def test_list_and_get(shared, cli):
     ("words", "status", "advice"),
     [
         ("lst", 2, "did you mean list?"),
-        ("status", 2, "top"),
+        ("stauts", 2, "status"),
         ("-d tablet set 50%", 2, "the command comes first"),
         ("set 0.5", 2, "50%"),
         ("set 50% --fade 300", 2, "300ms"),

@@ -1,4 +1,4 @@
-"""Every finding about a board: the daemon, then each device and panel."""
+"""Every finding about a board: the daemon, then each device, panel and rule."""
 
 from collections.abc import Iterator
 from typing import Any, cast
@@ -22,6 +22,7 @@ from bld.plugin import (
     UartAddress,
 )
 from bld.plugin.discovery import reason
+from bld.tools.doctor.auto import auto_findings
 from bld.tools.doctor.daemon import Daemon, daemon_findings, device_findings
 from bld.tools.doctor.machine import Finding, Machine
 
@@ -55,6 +56,7 @@ def examine(
         for line, user in first_use.items():
             for finding in _look(machine, line, user, daemon_runs=running is not None):
                 yield user, finding
+    yield from auto_findings(board.auto)
 
 
 def _look(

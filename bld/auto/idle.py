@@ -1,0 +1,88 @@
+"""An idle rule at work: caps that dim and darken without input, the lid, and brightness keys."""
+
+import contextlib
+import math
+
+from bld.auto.follower import TOP, Call, Follower, Hold
+from bld.auto.inputs import Inputs
+from bld.auto.rules import idle_caps
+from bld.client.events import Event
+from bld.config.auto import IdleRule
+from bld.protocol.errors import RequestError
+
+LID = "lid"
+
+
+class Idle(Follower):
+    def __init__(self, rule: IdleRule, inputs: Inputs) -> None:
+        super().__init__()
+        self._rule, self._inputs = rule, inputs
+        self._since = -math.inf
+        """When the screen was last switched on or kept awake."""
+        self._presses = 0
+        self._on: dict[str, bool] = {}
+        self._kept_awake = False
+        self._stale = True
+
+    def connected(self) -> None:
+        super().connected()
+        self._presses, self._stale = 0, True
+
+    def key(self, direction: int) -> None:
+        self._presses += direction * self._rule.brightness_keys
+        self.wake()
+
+    def hear(self, event: Event) -> None:
+        super().hear(event)
+        switched = "on" in event.fields and self._on.get(event.device, event["on"]) != event["on"]
+        if switched or event.event.startswith(("lease.", "system.", "device.", "stream.")):
+            self._stale = True
+            self.wake()
+
+    def lost(self, cause: str) -> None:
+        """Whoever revokes the cap wants to see the screen."""
+        if cause == "revoked":
+            self._since = self._now()
+        self.wake()
+
+    async def step(self, call: Call) -> float:
+        if self._stale:
+            self._stale = False
+            try:
+                await self._look(call)
+            except RequestError:  # Waking must not depend on it.
+                self._stale = True
+        caps: dict[float, float] = {}
+        pause = math.inf
+        # With no cap on a screen that is off or suspended, it comes back lit.
+        if not self._kept_awake and any(self._on.values()):
+            caps, pause = idle_caps(self._rule, self._now() - max(self._since, self._inputs.last))
+        due = self._now() + pause
+        holds: dict[object, Hold] = {
+            after: self._cap(level, f"no input for {after:g} s", -TOP)
+            for after, level in caps.items()
+            if level or self._inputs.can_wake
+        }
+        if self._rule.lid and self._inputs.lid_closed:
+            holds[LID] = self._cap(0, "the lid is closed", TOP)
+        presses, self._presses = self._presses, 0
+        if presses:
+            delta = min(max(presses * self._rule.key_step, -1), 1)
+            with contextlib.suppress(RequestError):
+                await call("backlight.step", device=self._rule.backlight, delta=delta)
+        await self.hold(call, holds)
+        return due - self._now()
+
+    async def _look(self, call: Call) -> None:
+        state = await call("backlight.get", device=self._rule.backlight)
+        lights = state.get("members") or {state["device"]: state}
+        on = {name: light["on"] for name, light in lights.items()}
+        kept_awake = any(light.get("kept_awake") for light in lights.values())
+        if self._kept_awake or any(on[name] > self._on.get(name, True) for name in on):
+            self._since = self._now()
+        self._on, self._kept_awake = on, kept_awake
+
+    def _cap(self, level: float, label: str, priority: int) -> Hold:
+        rule = self._rule
+        params = {"device": rule.backlight, "max_level": level, "priority": priority}
+        return Hold("backlight.hold", label, params | {"fade_ms": rule.fade_ms, "fade_out_ms": 0})
