@@ -6,7 +6,6 @@ import os
 import struct
 from pathlib import Path
 
-
 from bld.auto.engine import Engine, Surroundings
 from bld.client.errors import Unreachable
 from bld.client.events import to_event
