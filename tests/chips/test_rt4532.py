@@ -165,6 +165,7 @@ def test_a_power_cycle_frees_a_latched_short():
     rig.start(51)
     assert rig.ma() == pytest.approx(4)
     assert rig.driver.poll() == set()
+    assert not [record for record in rig.records if "error" in record]
 
 
 def test_with_en_tied_high_only_a_fault_gets_the_reset_bit():
