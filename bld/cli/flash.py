@@ -15,6 +15,7 @@ from bld.errors import BldError
 _CURRENT = values.argument(values.milliamps)
 _TIME = values.argument(values.milliseconds)
 _DURATION_MS = 64.0
+_LIMITED = "lowered by the power budget or a hold"
 
 
 def torch_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +47,9 @@ def torch_command(args: argparse.Namespace) -> int:
         board.flash.torch(device=args.device, current_ma=current) as torch,
     ):
         line = f"{torch.grant.device}  torch  {torch.grant.current_ma:g} mA"
-        line += "  lowered by the power budget" if torch.grant.limited else ""
+        line += f"  {_LIMITED}" if torch.grant.limited else ""
+        if torch.grant.raised:
+            _warn_raised(torch.grant.device, torch.grant.current_ma)
         show(args, to_builtins(torch.grant), [line])
         if args.time is None and sys.stderr.isatty():
             print("Ctrl-C puts it out.", file=sys.stderr)
@@ -127,7 +130,17 @@ def capture_command(args: argparse.Namespace) -> int:
     return _report(args, shot)
 
 
+def _warn_raised(device: str, current_ma: float) -> None:
+    print(
+        f"bld: warning: {device} has no step that low; the current was raised to {current_ma:g} mA",
+        file=sys.stderr,
+    )
+
+
 def _report(args: argparse.Namespace, shot: dict[str, Any]) -> int:
+    asked = [shot, *(shot.get("pre_flashes", ()) if getattr(args, "pre_current", None) else ())]
+    if raised := next((each for each in asked if each.get("raised")), None):
+        _warn_raised(raised["device"], raised["current_ma"])
     words = [shot["device"], shot["outcome"]]
     if shot["current_ma"] is not None:
         words.append(f"{shot['current_ma']:g} mA")
@@ -135,7 +148,7 @@ def _report(args: argparse.Namespace, shot: dict[str, Any]) -> int:
     if shot.get("pre_flashes"):
         words.append(f"pre-flashes: {len(shot['pre_flashes'])}")
     if shot.get("limited"):
-        words.append("lowered by the power budget")
+        words.append(_LIMITED)
     if shot.get("detail"):
         words.append(shot["detail"])
     show(args, shot, ["  ".join(words)])

@@ -54,6 +54,7 @@ class _FlashMethods(Scope[Mode]):
 class Flash(_Group[Mode], _FlashMethods[Mode]):
     off = Call("flash.off", p.OnDevice, r.FlashState)
     get = Call("flash.get", p.OnDevice, r.FlashState)
+    hold = Leasing("flash.hold", p.FlashHold, r.Lease)
     txmask = Leasing("flash.txmask", _Txmask, r.TxmaskState, active=True)
 
 

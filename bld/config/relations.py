@@ -22,11 +22,14 @@ class Relations:
             self._report.add(at, "a device has this name too; rename one of them")
         if not members:
             self._report.add(at, "is empty; list the devices whose backlights move together")
+        flashes = sum(self._has(member, "flash") for member in members)
+        lights = sum(self._has(member, "backlight") for member in members)
+        function = "flash" if flashes > lights else "backlight"
         for index, member in enumerate(members):
             if members.index(member) < index:
                 self._report.add((*at, index), f"{shown(member)} is listed twice")
             else:
-                self._need(member, "backlight", (*at, index))
+                self._need(member, function, (*at, index))
 
     def check_panel(self, name: str, panel: PanelSettings) -> None:
         switched: dict[str, dict[tuple[str, Any], None]] = {"on": {}, "off": {}}
@@ -70,8 +73,11 @@ class Relations:
         device = self._devices[name]
         return UNKNOWN if device is None else getattr(device.settings, function, None)
 
+    def _has(self, name: str, function: str) -> bool:
+        return name in self._devices and self._table(name, function) is not None
+
     def _need(self, name: str, function: str, at: Path) -> bool:
-        if name in self._devices and self._table(name, function) is not None:
+        if self._has(name, function):
             return True
         able = [other for other in self._devices if self._table(other, function) is not None]
         cause = f"has no {function} table" if name in self._devices else "is not a device"

@@ -29,6 +29,7 @@ class Lease:
     timer: asyncio.TimerHandle | None = None
     label: str | None = None
     departure: Departure | None = None
+    on_renewal: Callable[[], None] | None = None
 
     def result(self, *, secret: bool = True) -> results.Lease:
         lease = self.id if secret else ""
@@ -97,6 +98,8 @@ class Leases:
         lease = self.find(lease_id)
         check_length(lease_ms or lease.lease_ms, lease.max_ms)
         self._run_for(lease, lease_ms or lease.lease_ms)
+        if lease.on_renewal is not None:
+            lease.on_renewal()
         return lease
 
     async def end(self, lease: Lease, cause: str) -> None:

@@ -4,6 +4,7 @@ Every method blocks, so it runs on a worker. A port opens on first use and tries
 next use if that failed: making one touches no hardware.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, Self
 
 from bld.errors import BldError
@@ -90,6 +91,10 @@ class PwmState(NamedTuple):
     period_ns: int
     duty_ns: int
     enabled: bool
+
+
+OnEdge = Callable[[bool, float], None]
+"""Is given a line's new level and the edge's `CLOCK_MONOTONIC`, on any thread. It must not wait."""
 
 
 class I2c(Protocol):

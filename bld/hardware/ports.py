@@ -12,6 +12,7 @@ from bld.hardware.interfaces import (
     I2cAddress,
     Line,
     LineAddress,
+    OnEdge,
     PortUnavailable,
     Pwm,
     PwmAddress,
@@ -114,6 +115,26 @@ def found_light(ports: Ports, found: Callable[[], float]) -> float | None:
     return None if light and ports._guessed else light
 
 
+def confirm_low(line: Line) -> None:
+    """Drive a line low and read it back. Raises `HardwareError` unless it reads low.
+
+    For lines that keep an LED dark: some GPIO expanders report a failed write as done.
+    """
+    for _ in range(2):
+        line.set(False)
+        if not (line.read_back() if isinstance(line, _Line) else line.get()):
+            return
+    raise HardwareError("a line that was driven low still reads high; check its GPIO controller")
+
+
+def watch_edges(line: Line, on_edge: OnEdge | None) -> bool:
+    """Stop driving a line and report its edges, until it is driven or this is called with None.
+
+    Returns false if the line cannot report edges.
+    """
+    return isinstance(line, _Line) and line.watch(on_edge)
+
+
 class _I2c:
     def __init__(self, ports: Ports, raw: I2c) -> None:
         self._ports = ports
@@ -174,6 +195,20 @@ class _Line:
         self._driven = None
         fields = {"pin": self._pin, "value": 0, "released": True}
         self._ports._perform("gpio", fields, self._raw.release)
+
+    def read_back(self) -> bool:
+        """The level on the pin. Unless it is the one driven, the next `set` writes again."""
+        driven, self._driven = self._driven, None
+        level = self._raw.get()
+        if level == driven:
+            self._driven = driven
+        return level
+
+    def watch(self, on_edge: OnEdge | None) -> bool:
+        if on_edge is not None:
+            self.release()
+        watch: Callable[[OnEdge | None], bool] | None = getattr(self._raw, "watch", None)
+        return watch is not None and watch(on_edge)
 
 
 class _Pwm:

@@ -19,10 +19,12 @@ PATIENCE_S = 1.0
 
 _LOOK_S = 0.25
 _RUN_S = 0.002
+_SPIN_S = 0.0005
+"""A thread that sleeps wakes late, so the last of the wait for an exact timer is spun."""
 
 
 class Job:
-    __slots__ = ("action", "due", "future", "keep", "patience", "urgent")
+    __slots__ = ("action", "clear_s", "due", "future", "keep", "patience", "urgent")
 
     def __init__(self, action: Callable[[], Any], due: float, urgent: bool) -> None:
         self.action: Callable[[], Any] | None = action
@@ -30,6 +32,7 @@ class Job:
         self.urgent = urgent
         self.future: asyncio.Future[Any] | None = None
         self.keep = False
+        self.clear_s = 0.0
         self.patience = PATIENCE_S
 
 
@@ -65,6 +68,7 @@ class Worker:
         self._urgent: list[tuple[float, int, Job]] = []
         self._normal: list[tuple[float, int, Job]] = []
         self._timers: dict[Hashable, Job] = {}
+        self._exact: list[Job] = []
         self._cancelled = 0
         # A daemon thread, since a transfer that hangs for good must not keep the process alive.
         threading.Thread(target=self._work, name=name, daemon=True).start()
@@ -96,10 +100,23 @@ class Worker:
             self._watch = self.loop.call_later(_LOOK_S, self._look)
         return future
 
+    def post(self, action: Callable[[], None]) -> None:
+        """From any thread: run `action` as an urgent job that nobody waits for."""
+        self._inbox.put(Job(action, self._clock.now(), True))
+
     def timer(
-        self, key: Hashable, due: float | None, action: Callable[[], None], *, urgent: bool = False
+        self,
+        key: Hashable,
+        due: float | None,
+        action: Callable[[], None],
+        *,
+        urgent: bool = False,
+        clear_s: float = 0,
     ) -> None:
-        """From a job: replace the timer of this key, or cancel it. `action` must not raise."""
+        """From a job: replace the timer of this key, or cancel it. `action` must not raise.
+
+        With `clear_s` an urgent timer is exact: for that long before it, only urgent jobs start.
+        """
         stale = self._timers.pop(key, None)
         if stale is not None and stale.action is not None:
             stale.action = None
@@ -109,6 +126,9 @@ class Worker:
         if due is not None:
             self._timers[key] = job = Job(action, due, urgent)
             self._enqueue(job)
+            if clear_s:
+                job.clear_s = clear_s
+                self._exact.append(job)
 
     def close(self) -> None:
         if self._watch is not None:
@@ -175,8 +195,12 @@ class Worker:
 
     def _run_one(self, now: float) -> float | None:
         """Run a job that is due and return 0, or return how long it is until one is."""
-        wait = None
-        for heap in (self._urgent, self._normal):
+        wait, heaps = None, [self._urgent, self._normal]
+        if self._exact:
+            self._exact = [job for job in self._exact if job.action is not None]
+            if any(now >= job.due - job.clear_s for job in self._exact):
+                heaps.pop()
+        for heap in heaps:
             while heap and heap[0][2].action is None:
                 heapq.heappop(heap)
             if heap:
@@ -184,6 +208,11 @@ class Worker:
                 if left <= 0:
                     self._run(heapq.heappop(heap)[2], now)
                     return 0
+                if heap[0][2].clear_s:
+                    if left <= _SPIN_S:
+                        self._clock.spin(left)
+                        return 0
+                    left -= _SPIN_S
                 wait = left if wait is None else min(wait, left)
         return wait
 

@@ -14,7 +14,7 @@ from bld.hardware.interfaces import (
     Uart,
     UartAddress,
 )
-from bld.hardware.ports import Ports
+from bld.hardware.ports import Ports, confirm_low, watch_edges
 from bld.plugin.delays import EnableDelays, PwmBacklightSettings
 from bld.plugin.driver import (
     Backlight,
@@ -88,5 +88,7 @@ __all__ = [
     "Value",
     "Waits",
     "Wiring",
+    "confirm_low",
     "fields_of",
+    "watch_edges",
 ]

@@ -180,6 +180,17 @@ class Flash(ABC):
     def prepare(self, current_ma: float, timeout_ms: float) -> None:
         """Set the hardware timeout and the current for `fire` or `arm`. Nothing lights."""
 
+    def holds(self, current_ma: float, timeout_ms: float) -> bool:
+        """Whether a few reads show these settings, no reset and no flag of the flash.
+
+        If so, the daemon skips `Driver.intact`, `Driver.poll` and `prepare` before a pulse.
+        """
+        return False
+
+    def stage(self) -> None:
+        """Do all of `fire` that lights nothing. `fire` or `off` follows, or `prepare` again."""
+        return
+
     @abstractmethod
     def fire(self) -> None:
         """Start the prepared pulse, with a write that is never retried."""
@@ -192,6 +203,20 @@ class Flash(ABC):
     def off(self) -> None:
         """End a torch, a pulse or an arming, trusting nothing that is cached."""
 
+    def lit(self) -> bool | None:
+        """Ask the hardware whether it is enabled as a torch or armed, by anyone.
+
+        None if it cannot tell. The daemon asks around `off`, and at each poll while it is unused.
+        """
+        return None
+
+    def watch_strobe(self, on_edge: Callable[[bool, float], None]) -> bool:
+        """Report the strobe input's edges from the coming `arm` until `off`, with `watch_edges`.
+
+        Returns whether that is possible. If not, the daemon polls.
+        """
+        return False
+
     def strobe_level(self) -> bool | None:
         """The level of the strobe input while armed, or None if it cannot be seen."""
         return None
@@ -199,7 +224,7 @@ class Flash(ABC):
     def cut(self) -> bool:
         """Go dark without the bus, from another thread, sparing the rest of the chip.
 
-        Returns whether that was possible.
+        Returns whether that was possible. Use `confirm_low`, as a write can fail silently.
         """
         return False
 

@@ -112,6 +112,11 @@ class Registers:
         found, self._unreported = self._unreported, {}
         return frozenset(name for name, f in self._flags.items() if found[f.register] & f.mask)
 
+    def flagged(self, register: int) -> bool:
+        """Read one flag register: is any of its flags set? `flags` still reports them."""
+        self._read(register)
+        return bool(self._unreported[register] & self._flag_bits[register])
+
     def holds(self, register: int, count: int = 1) -> bool:
         """Read consecutive registers back in one transfer: do they match the cache?
 

@@ -26,7 +26,7 @@ def _fields(result: type, *left_out: str) -> dict[str, Any]:
 
 _BACKLIGHT = _fields(r.BacklightState, "outcome", "members", "hold", "kept_awake")
 _BIAS = _fields(r.BiasState)
-_SHOT = _fields(r.Shot, "pre_flashes")
+_SHOT = _fields(r.Shot, "pre_flashes", "members")
 _FAULT = {"fault": str, "reaction": str}
 
 EVENTS: dict[str, EventType] = {

@@ -79,13 +79,17 @@ class OnFlash(OnDevice, kw_only=True):
     lease: Name | None = None
 
 
-class FlashTorch(OnFlash, kw_only=True):
+class Mixed(OnFlash, kw_only=True):
+    mix: dict[Name, Annotated[float, Meta(gt=0, le=1)]] | None = None
+
+
+class FlashTorch(Mixed, kw_only=True):
     current_ma: Positive | None = None
     lease_ms: Positive | None = None
     while_connected: bool = False
 
 
-class FlashPulse(OnFlash, kw_only=True):
+class FlashPulse(Mixed, kw_only=True):
     current_ma: Positive
     duration_ms: Positive
 
@@ -99,6 +103,13 @@ class FlashArm(FlashPulse, kw_only=True):
     while_connected: bool = False
 
 
+class FlashHold(OnDevice, kw_only=True):
+    max_current_ma: Amount
+    lease_ms: Positive = 10_000
+    while_connected: bool = False
+    label: Name | None = None
+
+
 class FlashTxmask(OnFlash, kw_only=True):
     active: bool
     lease_ms: Positive = 1000
@@ -110,7 +121,7 @@ class CameraOpen(OnDevice, kw_only=True):
     while_connected: bool = False
 
 
-class CameraCapture(OnFlash, kw_only=True):
+class CameraCapture(Mixed, kw_only=True):
     current_ma: Positive | None = None
     duration_ms: Positive
     dim_to: Level | None = None

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 Outcome = Literal["fired", "masked", "low_battery", "aborted", "fault"]
 Reason = Literal["user", "hold", "camera", "power_budget", "blanked", "panel_off", "suspended"]
-LeaseKind = Literal["hold", "torch", "arm", "txmask", "camera"]
+LeaseKind = Literal["hold", "torch", "arm", "txmask", "camera", "flash_hold"]
 Value = bool | int | float | str | None
 
 
@@ -75,7 +75,11 @@ class FlashLease(Lease):
     duration_ms: float | None
     """The hardware timeout of an arming; None for a torch."""
     limited: bool
-    """The power budget lowered the current."""
+    """The power budget or a hold lowered the current."""
+    raised: bool = False
+    """The current asked for was below the chip's lowest step, which was used."""
+    members: dict[str, float] | None = None
+    """For a group, each member's current; `current_ma` is then the first member's."""
 
 
 class BiasState(Struct):
@@ -101,10 +105,14 @@ class Shot(Struct):
     """None, like `ended_at`, if the light never came on."""
     ended_at: float | None
     limited: bool = False
-    """The power budget lowered the current."""
+    """The power budget or a hold lowered the current."""
     detail: str | None = None
     """Why the outcome is not `fired`."""
     pre_flashes: "tuple[Shot, ...]" = ()
+    raised: bool = False
+    """The current asked for was below the chip's lowest step, which was used."""
+    members: "dict[str, Shot] | None" = None
+    """For a group, each member's shot; `current_ma` is then the first member's."""
 
 
 class FlashState(Struct):
@@ -118,6 +126,12 @@ class FlashState(Struct):
     reserved: bool
     txmask: bool
     last_shot: Shot | None
+    max_current_ma: float | None = None
+    """The lowest cap of any `flash.hold`."""
+    label: str | None = None
+    """That hold's label."""
+    members: "dict[str, FlashState] | None" = None
+    """For a group, each member's state."""
 
 
 class TxmaskState(Struct):

@@ -12,7 +12,8 @@ from bld.control.board.controller import Controller
 from bld.control.context import together
 from bld.control.device import registers
 from bld.control.device.device import Device
-from bld.control.flash.access import FlashControl
+from bld.control.flash import requests as flash_requests
+from bld.control.flash.group import FlashGroup
 from bld.control.panel.panel import Panel
 from bld.control.panel.rails import BiasControl
 from bld.protocol import params as p
@@ -138,35 +139,40 @@ class Handlers:
         return self._panel(request).state()
 
     async def flash_torch(self, request: p.FlashTorch, _: Caller) -> r.FlashLease:
-        return await self._flash(request).torch(request)
+        return await flash_requests.torch(self._flash(request), request)
 
     async def flash_fire(self, request: p.FlashFire, _: Caller) -> r.Shot:
-        return await self._flash(request).fire(request)
+        return await flash_requests.fire(self._flash(request), request)
 
     async def flash_arm(self, request: p.FlashArm, _: Caller) -> r.FlashLease:
-        return await self._flash(request).arm(request)
+        return await flash_requests.arm(self._flash(request), request)
 
     async def flash_off(self, request: p.OnDevice, _: Caller) -> r.FlashState:
         """Without `device` on a board with several flashes, all go off."""
-        flashes = list(self._board.flashes.values())
-        if request.device is not None or not flashes:
-            flashes = [self._flash(request)]
-        await together([flash.off("flash.off") for flash in flashes])
-        for flash in flashes:
-            if flash.hazard:
-                flash.device.require_online()
-        return flashes[0].state()
+        self._board.camera.abort_screen_flashes("flash.off", only_waiting=True)
+        group = self._flash_or_all(request)
+        if failures := await together([flash.off("flash.off") for flash in group.members]):
+            raise failures[0]
+        return group.members[0].state() if request.device is None else group.state()
 
     def flash_get(self, request: p.OnDevice, _: Caller) -> r.FlashState:
-        flash = self._flash(request)
-        flash.device.require_online()
-        return flash.state()
+        group = self._flash(request)
+        for flash in group.members:
+            flash.device.require_online()
+        return group.state()
+
+    async def flash_hold(self, request: p.FlashHold, _: Caller) -> r.Lease:
+        board, group = self._board, self._flash_or_all(request)
+        return (await flash_requests.hold(group, board.caps, board.flashes, request)).result()
 
     async def flash_txmask(self, request: p.FlashTxmask, caller: Caller) -> r.TxmaskState:
-        return await self._flash(request).txmask.request(request, caller.connection)
+        first, *others = self._flash(request).members
+        if others:
+            raise Invalid(f"each flash has its own Txmask line; name one, such as {first.name}")
+        return await first.txmask.request(request, caller.connection)
 
     async def camera_open(self, request: p.CameraOpen, _: Caller) -> r.Lease:
-        return (await self._flash(request).open_session(request.lease_ms)).result()
+        return (await flash_requests.open_session(self._flash(request), request.lease_ms)).result()
 
     async def camera_close(self, request: p.OnLease, caller: Caller) -> r.Empty:
         if self._board.leases.find(request.lease).kind != "camera":
@@ -255,8 +261,11 @@ class Handlers:
             raise Invalid("`panel` and `device` both name the panel; give one")
         return self._board.find(self._board.panels, request.panel or request.device, "panel")
 
-    def _flash(self, request: p.OnDevice) -> FlashControl:
+    def _flash(self, request: p.OnDevice) -> FlashGroup:
         name, lease = request.device, getattr(request, "lease", None)
         if name is None and lease is not None and len(self._board.flashes) > 1:
             name = self._board.leases.find(lease).device
-        return self._board.find(self._board.flashes, name, "flash")
+        return self._board.flash_group(name)
+
+    def _flash_or_all(self, request: p.OnDevice) -> FlashGroup:
+        return self._board.every_flash() if request.device is None else self._flash(request)

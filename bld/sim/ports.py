@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bld.hardware.interfaces import HardwareError, PwmState
+from bld.hardware.interfaces import HardwareError, OnEdge, PwmState
 from bld.plugin.twin import NoAnswer, Twin
-from bld.sim.seat import Seat
+from bld.sim.seat import LOST_GPIO, Seat
 
 _TX_PIN = "enable"
 
@@ -87,9 +87,17 @@ class SimLine(_Port):
     def release(self) -> None:
         self._drive(None)
 
+    def watch(self, on_edge: OnEdge | None) -> bool:
+        seat = self._seats(self._owner)
+        with seat.lock:
+            seat.now()
+            return seat.watch(self._pin, on_edge)
+
     def _drive(self, level: bool | None) -> None:
         seat = self._seats(self._owner)
         with seat.lock:
+            if LOST_GPIO in seat.quirks:
+                return
             seat.drive(seat.now(), self._pin, level)
 
 

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 
 from bld.hardware.clock import Clock
-from bld.hardware.interfaces import HardwareError
+from bld.hardware.interfaces import HardwareError, OnEdge
 from bld.plugin.twin import NoAnswer, Twin
 from bld.sim import bus
 from bld.sim.errors import SimError
@@ -14,9 +14,12 @@ from bld.sim.storage import Storage
 DRIVEN, LEVEL, OUTSIDE = range(3)
 """The integers in a line's cell."""
 
+LOST_GPIO, NO_EDGES = _QUIRKS = ("lost_gpio", "no_edges")
+"""What a GPIO controller may do: lose writes without an error, or have no interrupt."""
+
 _HANG_SLICE_S = 0.05
 _RESTART_MS = 10
-_OWN_INJECTIONS = (*bus.FAILURES, bus.HANG, "brown_out", "bus_khz", "reset_peaks")
+_OWN_INJECTIONS = (*bus.FAILURES, bus.HANG, *_QUIRKS, "brown_out", "bus_khz", "reset_peaks")
 
 
 class Seat:
@@ -34,6 +37,8 @@ class Seat:
         self.faults: dict[str, bus.BusFault] = {}
         self.edges: deque[tuple[float, str, bool]] = deque()
         """The levels that a UART has yet to drive, each with its time and its pin."""
+        self.quirks: set[str] = set()
+        self._watchers: dict[str, OnEdge] = {}
         self._storage = storage
         self._brown_outs = 0
         self._silent_until = -math.inf
@@ -97,6 +102,12 @@ class Seat:
         if self.twin is not None:
             self.twin.pin(t, pin, self.level(pin))
 
+    def watch(self, pin: str, on_edge: OnEdge | None) -> bool:
+        self._watchers.pop(pin, None)
+        if on_edge is not None and NO_EDGES not in self.quirks:
+            self._watchers[pin] = on_edge
+        return pin in self._watchers
+
     def admit(self, *, writing: bool) -> str | None:
         """Put a transfer through the injected faults, which may block it or fail it.
 
@@ -145,8 +156,12 @@ class Seat:
             self._condition(t, name, active, value)
             if active and duration_s < math.inf:
                 self._endings[name] = t + duration_s
+                # Nothing runs at that time, so the edge is told ahead of the clock.
+                self._tell_edge(name, False, t + duration_s)
         elif duration_s < math.inf:
             raise SimError(f"{name} has no duration; leave out duration_ms")
+        elif name in _QUIRKS:
+            (self.quirks.add if active else self.quirks.discard)(name)
         elif name == "bus_khz":
             self.bit_time_s = bus.bit_time_s(value, "the value of bus_khz") if active else 0.0
         elif name == "brown_out" and active:
@@ -156,10 +171,16 @@ class Seat:
         elif name in self.twin.injections and active:
             self.twin.inject(t, name, True, None)
 
+    def _tell_edge(self, pin: str, level: bool, t: float) -> None:
+        if pin in self._watchers and not self.cell(pin)[DRIVEN]:
+            self._watchers[pin](level, t)
+
     def _condition(self, t: float, name: str, active: bool, value: float | None) -> None:
         assert self.twin is not None
         if name == "strobe":
             # The sensor shares this line with the host, whose driver is the stronger one.
+            if active != self.cell(name)[OUTSIDE]:
+                self._tell_edge(name, active, t)
             self.cell(name)[OUTSIDE] = active
             self.twin.pin(t, name, self.level(name))
         else:

@@ -5,7 +5,9 @@ turn one into a torch, which has no timeout. So Flash Enable is set last, in a w
 repeated, and cleared first, together with the mode.
 """
 
-from bld.plugin import Flash, Line, Ports, Registers
+from collections.abc import Callable
+
+from bld.plugin import Field, Flash, Line, Ports, Registers, Value, confirm_low, watch_edges
 from bld_rt4832a import registers as r
 from bld_rt4832a.backlight import Rt4832aBacklight
 from bld_rt4832a.settings import FlashTable, Pins
@@ -42,6 +44,7 @@ class Rt4832aFlash(Flash):
         self._trigger: Line | None = None if table.trigger == "i2c" else self._strobe
         self._txmask = ports.line("txmask", pins.txmask) if pins.txmask else None
         self._masked = False
+        self._staged = self._fired = self._watching = False
         self.channels = table.channels
         self.drives_txmask = self._txmask is not None
         self.configuration = table.register_values() | {
@@ -51,7 +54,8 @@ class Rt4832aFlash(Flash):
 
     def configure(self) -> None:
         table = self._table
-        self.cut()
+        self._staged = False
+        self._lower_trigger()
         if self._txmask is not None:
             self.set_txmask(self._masked)
         self._regs.set(
@@ -66,40 +70,70 @@ class Rt4832aFlash(Flash):
 
     def torch(self, current_ma: float) -> None:
         self._regs.set({r.TORCH_MA: current_ma}, force=True)
-        self._light("torch")
+        self._enable("torch", by_pin=self._trigger is not None)
+        if self._trigger is not None:
+            self._trigger.set(True)
 
     def prepare(self, current_ma: float, timeout_ms: float) -> None:
-        self._regs.set(
-            {
-                r.TIMEOUT_MS: timeout_ms,
-                r.FLASH_MA: current_ma,
-                r.TORCH_MA: self._masked_ma(current_ma),
-            },
-            force=True,
+        self._regs.set(self._pulse(current_ma, timeout_ms), force=True)
+
+    def holds(self, current_ma: float, timeout_ms: float) -> bool:
+        """06 and 07 are their own witnesses of a reset. No flag in 10 forbids a pulse."""
+        regs, pulse = self._regs, self._pulse(current_ma, timeout_ms)
+        both = sorted({field.register for field in pulse})
+        return (
+            all(regs.get(field) == value for field, value in pulse.items())
+            and any(regs.byte(at) != r.RESET[at] for at in both)
+            and not regs.flagged(r.SHORT_CIRCUIT.register)
+            and all(map(regs.holds, both))
         )
 
+    def stage(self) -> None:
+        if self._trigger is None:
+            self._make_way(by_pin=False)
+        else:
+            confirm_low(self._trigger)
+            self._enable("flash", by_pin=True)
+            self._staged = True
+
     def fire(self) -> None:
-        self._light("flash")
+        if not self._staged:
+            self._enable("flash", by_pin=self._trigger is not None)
+        if self._trigger is not None:
+            self._fired = True
+            self._trigger.set(True)
+
+    def watch_strobe(self, on_edge: Callable[[bool, float], None]) -> bool:
+        self._watching = self._strobe is not None and watch_edges(self._strobe, on_edge)
+        return self._watching
 
     def arm(self) -> None:
-        if self._strobe is not None:
+        if self._strobe is not None and not self._watching:
             self._strobe.release()
         self._enable("flash", by_pin=True)
 
     def off(self) -> None:
+        fired, watching = self._fired, self._watching
+        self._staged = self._fired = self._watching = False
         try:
-            self.cut()
+            self._lower_trigger()
         finally:
             self._disable()
-        if self._regs.get(r.STROBE_ENABLE):
+        # After our own pulse it stays set, which spares the next a write, and alone lights nothing.
+        if self._regs.get(r.STROBE_ENABLE) and not fired:
             self._clear(r.STROBE_ENABLE.register, r.STROBE_ENABLE.mask | r.RESET_ALL.mask)
+        if watching and self._strobe is not None:
+            watch_edges(self._strobe, None)
+
+    def lit(self) -> bool:
+        return bool(self._regs.i2c.read(CONTROL)[0] & r.FLASH_ENABLE.mask)
 
     def strobe_level(self) -> bool | None:
         return self._strobe.get() if self._strobe else None
 
     def cut(self) -> bool:
         if self._trigger is not None:
-            self._trigger.set(False)
+            confirm_low(self._trigger)
         return self._trigger is not None
 
     def set_txmask(self, active: bool) -> None:
@@ -120,12 +154,22 @@ class Rt4832aFlash(Flash):
     def _masked_ma(self, pulse_ma: float) -> float:
         return self.torch_ma.at_most(min(self._table.masked_ma, self._table.max_torch_ma, pulse_ma))
 
-    def _light(self, mode: str) -> None:
-        self._enable(mode, by_pin=self._trigger is not None)
+    def _pulse(self, current_ma: float, timeout_ms: float) -> dict[Field, Value]:
+        return {
+            r.TIMEOUT_MS: timeout_ms,
+            r.FLASH_MA: current_ma,
+            r.TORCH_MA: self._masked_ma(current_ma),
+        }
+
+    def _lower_trigger(self) -> None:
         if self._trigger is not None:
-            self._trigger.set(True)
+            self._trigger.set(False)
+
+    def _make_way(self, *, by_pin: bool) -> dict[Field, Value]:
+        """All that comes before Flash Enable. Returns the backlight's bits for that write."""
+        self._regs.set({r.STROBE_ENABLE: by_pin})
+        return self._backlight.give_up_enable() if self._backlight else {}
 
     def _enable(self, mode: str, *, by_pin: bool) -> None:
-        self._regs.set({r.STROBE_ENABLE: by_pin})
-        shared = self._backlight.give_up_enable() if self._backlight else {}
+        shared = self._make_way(by_pin=by_pin)
         self._regs.set({r.FLASH_MODE: mode, r.FLASH_ENABLE: True, **shared}, force=True, once=True)

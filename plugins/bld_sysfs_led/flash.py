@@ -20,7 +20,7 @@ class LedFlash(Flash):
         self._learnt = False
         self._has_strobe = True
         self.torch_lit: bool | None = False
-        """It was lit from here and is not known to be out; None if a dead daemon may have."""
+        """It was lit from here and is not known to be out; None if another may have lit it."""
         # Provisional, until the device is asked.
         self.torch_ma = Steps(table.max_torch_ma, table.max_torch_ma)
         self.flash_ma = Steps(table.max_flash_ma, table.max_flash_ma)
@@ -135,8 +135,19 @@ class LedFlash(Flash):
                 return
             self._folder.clock.sleep(BUSY_POLL_S)
 
+    def lit(self) -> bool:
+        """A torch that is found counts as ours from then on, so `off` ends V4L2's too."""
+        folder = self._folder
+        lit = folder.brightness() != 0
+        while lit and folder.settling:
+            folder.clock.sleep(BUSY_POLL_S)
+            lit = folder.brightness() != 0
+        if lit:
+            self.torch_lit = self.torch_lit or None
+        return lit
+
     def end_torch(self) -> bool:
-        """Returns false if that took the V4L2 sub-device. A torch that V4L2 lit is left alone."""
+        """Returns false if that took the V4L2 sub-device."""
         folder = self._folder
         try:
             folder.write("brightness", 0)

@@ -14,7 +14,9 @@ from bld.control.context import Context
 from bld.control.device.device import Device
 from bld.control.flash.access import FlashControl
 from bld.control.flash.battery import PowerBudget
+from bld.control.flash.caps import Caps
 from bld.control.flash.capture import Camera
+from bld.control.flash.group import FlashGroup
 from bld.control.leases import Leases
 from bld.control.panel.panel import Panel
 from bld.control.panel.rails import BiasControl
@@ -41,7 +43,8 @@ class Controller:
         self.leases = Leases(context)
         self.lighting = Lighting(context, self.leases)
         self.power = PowerBudget(context, self.backlights)
-        self.camera = Camera(context, self.backlights)
+        self.camera = Camera(context, self.backlights, self.leases)
+        self.caps = Caps()
         self.lock = anyio.Lock()
         """Keeps start, reload, suspend, resume and stop apart."""
         self.reloading = False
@@ -64,7 +67,7 @@ class Controller:
             raise UnknownDevice(
                 f"this board has no {what}; that takes a table {table_name} in its file"
             )
-        names = [*table, *(self.board.groups if table is self.backlights else ())]
+        names = [*table, *(group for group in self.board.groups if self._is_group(group, what))]
         choices = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
         if name is None:
             raise Invalid(f"say which {what} with `device` (-d for a command): {choices}")
@@ -83,12 +86,32 @@ class Controller:
 
     def members(self, name: str | None) -> tuple[str, Sequence[BacklightControl]]:
         """A backlight or a group, by its name."""
-        if name is not None and name in self.board.groups:
+        if name is not None and self._is_group(name, "backlight"):
             if not all(member in self.backlights for member in self.board.groups[name]):
                 raise Busy(f"the group {name} is being reloaded; try again")
             return name, [self.backlights[member] for member in self.board.groups[name]]
         light = self.find(self.backlights, name, "backlight")
         return light.name, (light,)
+
+    def flash_group(self, name: str | None) -> FlashGroup:
+        """A flash or a group of them, by its name."""
+        if name is not None and self._is_group(name, "flash"):
+            members = [self.find(self.flashes, each, "flash") for each in self.board.groups[name]]
+            return FlashGroup(name, members, self.leases, self.power)
+        flash = self.find(self.flashes, name, "flash")
+        return FlashGroup(flash.name, (flash,), self.leases, self.power)
+
+    def every_flash(self) -> FlashGroup:
+        if len(self.flashes) < 2:
+            return self.flash_group(None)
+        return FlashGroup(DAEMON, list(self.flashes.values()), self.leases, self.power)
+
+    def _is_group(self, name: str, function: str) -> bool:
+        """Whether this names a group whose members all have this function."""
+        devices, members = self.board.devices, self.board.groups.get(name)
+        return members is not None and all(
+            getattr(devices[each].settings, function, None) is not None for each in members
+        )
 
     def take(self, board: Board) -> None:
         self.board, self.power.settings = board, board.power
@@ -132,7 +155,7 @@ class Controller:
         device = self.devices[name] = Device(name, config, self.context, self._worker(name), ports)
         device.on_answer = partial(self._join_bus, device)
         if device.driver.flash is not None:
-            self.flashes[name] = FlashControl(device, self.leases, self.power)
+            self.flashes[name] = FlashControl(device, self.leases, self.caps)
         if device.driver.bias is not None:
             self.biases[name] = BiasControl(device)
         if device.driver.backlight is not None:

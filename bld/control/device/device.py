@@ -13,7 +13,7 @@ from bld.control.device.faults import Faults
 from bld.control.device.function import Function
 from bld.control.device.last_resort import LastResort
 from bld.hardware.interfaces import HardwareError, PortUnavailable
-from bld.hardware.ports import Ports
+from bld.hardware.ports import Ports, confirm_low
 from bld.hardware.worker import PATIENCE_S, Worker
 from bld.plugin import Waits
 from bld.protocol.errors import Busy, Offline, RequestError
@@ -250,10 +250,24 @@ class Device:
         if self.driver.enable is None:
             raise HardwareError("the board file gives no enable pin")
         self._down_until = self.context.now() + DOWN_S
-        await self.context.pins.submit(partial(self.driver.enable.set, False), urgent=True)
+        await self.context.pins.submit(partial(confirm_low, self.driver.enable), urgent=True)
         self.ready = False
         for function in self.functions:
             function.power_cut()
+
+    @property
+    def switched(self) -> bool:
+        """Powering it down takes its power, so that nobody else can light it then."""
+        return self.driver.enable is not None
+
+    async def held_down(self) -> bool:
+        """Whether it is known to have no power."""
+        if (enable := self.driver.enable) is None:
+            return False
+        try:
+            return not await self.context.pins.submit(enable.get, urgent=True)
+        except HardwareError:
+            return False
 
     async def settled(self) -> None:
         """Wait until a device that just failed is back, or has been made safe without its bus."""

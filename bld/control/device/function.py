@@ -29,6 +29,14 @@ class Function:
         """As far as is known, its output is on."""
         return False
 
+    @property
+    def watchful(self) -> bool:
+        """It wants `watch` called, also on a chip that is down but not held down."""
+        return False
+
+    def watch(self) -> None:
+        """On the worker, at each poll: undo what someone else has switched on."""
+
     def bind(self, driver: Driver) -> None:
         """Take up a new driver for the same chip; `start` follows."""
 

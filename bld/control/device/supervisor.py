@@ -13,7 +13,7 @@ LAST_PROBE_S = 5.0
 
 
 class Supervisor:
-    """It sleeps until its next duty: a dark chip that is down causes no wake-up at all."""
+    """It sleeps until its next duty: a chip that is held down causes no wake-up at all."""
 
     def __init__(self, device: Device) -> None:
         self._device = device
@@ -41,7 +41,7 @@ class Supervisor:
             return self._probe_at
         self._probe_at = None
         if not device.ready:
-            return math.inf
+            return self._poll_at() if self._exposed() else math.inf
         return min(self._poll_at(), self._idle_at())
 
     def _must_start(self) -> bool:
@@ -50,9 +50,17 @@ class Supervisor:
             return False
         return not device.online or (not device.ready and (device.powered or device.needed))
 
+    def _watchful(self) -> bool:
+        return any(function.watchful for function in self._device.functions)
+
+    def _exposed(self) -> bool:
+        """It is down, but another program could still light its flash."""
+        device = self._device
+        return device.down and not (device.switched or device.resting) and self._watchful()
+
     def _poll_at(self) -> float:
         driver = self._device.driver
-        if not driver.flags and type(driver).intact is Driver.intact:
+        if not driver.flags and type(driver).intact is Driver.intact and not self._watchful():
             return math.inf
         return self._polled_at + self._device.config.settings.poll_ms / 1000
 
@@ -66,7 +74,7 @@ class Supervisor:
         device = self._device
         if self._must_start():
             await self._start()
-        elif self._idle_at() <= self._poll_at():
+        elif device.ready and self._idle_at() <= self._poll_at():
             async with device.lock:
                 if self._idle_at() <= self._now() + 0.001 and not device.retired:
                     await device.power_down()
@@ -90,3 +98,6 @@ class Supervisor:
         if device.ready:
             device.require_intact()
             device.faults.read()
+        if device.ready or self._exposed():
+            for function in device.functions:
+                function.watch()

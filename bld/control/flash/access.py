@@ -1,50 +1,50 @@
-"""Access to a flash: sessions, turns and the board's limits."""
+"""One flash: the board's limits, its budgets and caps, and who may have it."""
 
-import contextlib
-from collections.abc import AsyncIterator
+import math
+from collections.abc import Callable
+from functools import partial
 
-import anyio
-from msgspec import structs
-
-from bld.control.departure import ended_by_departure
 from bld.control.device.device import Device
 from bld.control.device.function import Function
-from bld.control.flash.battery import PowerBudget
-from bld.control.flash.emitter import Burn, Emitter, Mode, Pulse, Use
+from bld.control.flash import outcome
+from bld.control.flash.caps import Cap, Caps
+from bld.control.flash.emitter import Emitter
+from bld.control.flash.igniter import Igniter
 from bld.control.flash.thermal import Thermal
 from bld.control.flash.txmask import Txmask
-from bld.control.leases import Lease, Leases, check_length
+from bld.control.flash.use import Burn, Mode, Pulse, Use
+from bld.control.leases import Lease, Leases
 from bld.control.wanted.state import Burning
 from bld.plugin import Driver, Flash, Reaction, Steps
-from bld.protocol import limits
-from bld.protocol import params as p
 from bld.protocol.errors import Busy, Invalid, Limit
-from bld.protocol.results import FlashLease, FlashState, LeaseKind, Shot
+from bld.protocol.results import FlashState, Shot
 
-TORCH_ADMISSION_S = 1.0
+TORCH_ADMISSION_MS = 1000.0
 """A torch lights only if the thermal budget has room for this long."""
-TORCH_MARGIN_S = 0.02
+TORCH_MARGIN_S = 0.01
 """A torch goes out this long before the budget is spent, as switching off takes time."""
+HOLD = "flash.hold"
 
 
 class FlashControl(Function):
-    def __init__(self, device: Device, leases: Leases, power: PowerBudget) -> None:
+    def __init__(self, device: Device, leases: Leases, caps: Caps) -> None:
         assert device.driver.flash is not None
         self.device = device
         self.name = device.name
         wanted = device.context.wanted
         self.thermal = Thermal(device.driver.flash.settings, wanted.flash(self.name), wanted.keep)
-        self.emitter = Emitter(device, device.driver.flash, self.thermal)
+        self.emitter = Emitter(device, device.driver.flash)
+        self.igniter = Igniter(self.emitter, lambda: self.cap.max_ma)
         self.txmask = Txmask(device, self.emitter, leases)
         self.session: Lease | None = None
+        self.use: Use | None = None
+        self.claimed_ma = 0.0
+        """What the power budget has made room for in this use."""
         self.reloading = False
         """Its limits are about to change, so that no request can be checked against them."""
         self._context = device.context
         self._leases = leases
-        self._power = power
-        self._use: Use | None = None
-        self._lease: Lease | None = None
-        """That of the torch or the arming."""
+        self._caps = caps
         self._last_shot: Shot | None = None
 
     @property
@@ -52,32 +52,43 @@ class FlashControl(Function):
         return self.emitter.chip
 
     @property
+    def cap(self) -> Cap:
+        return self._caps.on(self.name)
+
+    @property
     def active(self) -> bool:
-        return self._use is not None or self.session is not None
+        return self.use is not None or self.session is not None
 
     @property
     def needs_order(self) -> bool:
-        return self._use is not None
+        return self.use is not None
 
     @property
     def hazard(self) -> bool:
         return self.emitter.hazard
 
+    @property
+    def watchful(self) -> bool:
+        return type(self.chip).lit is not Flash.lit
+
     def state(self) -> FlashState:
-        now, use, thermal, faults = self._context.now(), self._use, self.thermal, self.device.faults
+        now, use, thermal, faults = self._context.now(), self.use, self.thermal, self.device.faults
         wait = thermal.wait_ms(now, min(thermal.full_pulse_mas, thermal.budget_mas), pulse=True)
         unfit = not self.device.online or faults.hot or faults.forbids(Reaction.FLASH_OFF)
-        lit = use or (self.emitter.burn if self.hazard else None)
+        burn, cap = self.emitter.burn, self.cap
+        lit = use or (burn if self.hazard else None)
         return FlashState(
             device=self.name,
             mode=lit.mode if lit else "off",
-            current_ma=use.current_ma if use else 0,
-            ready=not (use or wait or unfit or self._context.suspended),
+            current_ma=burn.pulse.current_ma if use and use.lease and burn else self.claimed_ma,
+            ready=not (use or wait or unfit or self._context.suspended or self._forbidden("pulse")),
             retry_after_ms=wait,
             budget_left_mas=round(thermal.left_mas(now), 3),
             reserved=self.session is not None,
             txmask=self.emitter.masked,
             last_shot=self._last_shot,
+            max_current_ma=None if cap.max_ma == math.inf else cap.max_ma,
+            label=cap.label,
         )
 
     def pulse(self, current_ma: float, duration_ms: float, *, armed: bool = False) -> Pulse:
@@ -90,127 +101,129 @@ class FlashControl(Function):
         current = _fit(
             "current_ma", current_ma, chip.flash_ma, "max_flash_ma", settings.max_flash_ma
         )
+        raised = current_ma < chip.flash_ma.low - 1e-9
         longest = settings.max_duration_ms
         timeout = _fit("duration_ms", duration_ms, chip.timeout_ms, "max_duration_ms", longest)
         if armed:
-            return Pulse(current, timeout, timeout)
+            return Pulse(current, timeout, timeout, raised=raised)
         timeout = min(chip.timeout_ms.at_least(duration_ms), chip.timeout_ms.at_most(longest))
-        return Pulse(current, min(duration_ms, timeout), timeout)
+        return Pulse(current, min(duration_ms, timeout), timeout, raised=raised)
 
-    def lease_length(self, lease_ms: float | None) -> float:
-        settings = self.chip.settings
-        check_length(lease_ms or settings.lease_ms, settings.max_lease_ms)
-        return lease_ms or settings.lease_ms
-
-    async def torch(self, request: p.FlashTorch) -> FlashLease:
+    def torch(self, current_ma: float | None, share: float) -> Pulse:
+        """The nearest torch that the chip can give within the board's limits."""
         steps, limit = self.chip.torch_ma, self.chip.settings.max_torch_ma
-        asked = _fit("current_ma", request.current_ma or limit / 2, steps, "max_torch_ma", limit)
-        lease_ms = self.lease_length(request.lease_ms)
-        charge = min(asked * TORCH_ADMISSION_S, self.thermal.budget_mas)
-        async with contextlib.AsyncExitStack() as stack:
-            turn = self.turn("torch", request, charge, take_over="superseded")
-            use = await stack.enter_async_context(turn)
-            use.current_ma = await self._power.claim(use, self.chip.settings, steps, asked)
-            self.thermal.note_burning(Burning("torch", use.current_ma, self._context.now()))
-            burn = await self.emitter.torch(use)
-            lease = self._grant(use, lease_ms)
-            self._context.publish(
-                "flash.torch", self.name, "flash.torch", current_ma=use.current_ma
+        asked = (current_ma or limit / 2) * share
+        current = _fit("current_ma", asked, steps, "max_torch_ma", limit)
+        room_ms = min(TORCH_ADMISSION_MS, self.thermal.budget_mas / current * 1000)
+        raised = current_ma is not None and asked < steps.low - 1e-9
+        return Pulse(current, room_ms, math.inf, raised=raised)
+
+    def admit(self, *, entitled: bool, take_over: bool) -> None:
+        """Refuse a newcomer, who may be `entitled` by the session's or the torch's lease."""
+        self._context.require_running()
+        self.device.require_online()
+        if self.reloading:
+            raise Busy(f"{self.name} is being reloaded; try again")
+        if self.session is not None and not entitled:
+            raise Busy(
+                f"a camera session has {self.name}; pass its lease, or wait for camera.closed"
             )
-            self._context.spawn(self._keep_torch, use, burn, stack.pop_all())
-        return _flash_lease(lease, use.current_ma, None, use.current_ma < asked)
+        use = self.use
+        if use and not (use.stopped_by or (use.mode == "torch" and (take_over or entitled))):
+            raise Busy(f"{self.name} is in use ({use.mode}); wait, or call flash.off")
+        self.device.faults.require_clear(Reaction.FLASH_OFF)
 
-    async def arm(self, request: p.FlashArm) -> FlashLease:
-        pulse = self.pulse(request.current_ma, request.duration_ms, armed=True)
-        lease_ms = self.lease_length(request.lease_ms)
-        async with contextlib.AsyncExitStack() as stack:
-            use = await stack.enter_async_context(self.turn("armed", request, pulse.charge_mas))
-            (pulse,) = await self.make_room(use, pulse)
-            burn = await self.emitter.arm(use, pulse)
-            lease = self._grant(use, lease_ms)
-            self.announce_armed(pulse, "flash.arm")
-            self._context.spawn(self._keep_armed, use, burn, pulse, stack.pop_all())
-        return _flash_lease(lease, pulse.current_ma, pulse.timeout_ms, pulse.limited)
+    def require_allowed(self, mode: Mode) -> None:
+        if self._forbidden(mode):
+            cap = self.cap
+            what = f"caps it at {cap.max_ma:g} mA, below its lowest step" if cap.max_ma else ""
+            raise Limit(
+                f"{self.name} may not light, as a flash.hold {what or 'forbids it'}"
+                + (f": {cap.label}" if cap.label else "; `status` lists the leases"),
+                cause=HOLD,
+                label=cap.label,
+                max_current_ma=cap.max_ma,
+            )
 
-    async def fire(self, request: p.FlashFire) -> Shot:
-        pulse = self.pulse(request.current_ma, request.duration_ms)
-        async with self.turn("pulse", request, pulse.charge_mas) as use:
-            (pulse,) = await self.make_room(use, pulse)
-            return self.report(await self.emitter.fire(use, pulse), "flash.fire")
+    async def on_chip(self, burn: Burn, step: Callable[[], None], at: float | None = None) -> None:
+        """Run a step that may light this burn, now or at that time, on the configured chip."""
+        pulse, since = burn.granted, at or self._context.now()
+        timeout_s = None if burn.mode == "torch" else pulse.timeout_ms / 1000
+        self.thermal.note_burning(Burning(burn.mode, pulse.current_ma, since, timeout_s))
+        await self.device.use(step, urgent=True)
+
+    async def follow_cap(self) -> None:
+        """Bind what is under way to the caps as they are now."""
+        use, burn = self.use, self.emitter.burn
+        if use is not None and self._forbidden(use.mode):
+            await use.end(HOLD)
+        elif use is not None and burn is not None:
+            step = partial(self.igniter.follow_cap, use, burn)
+            if (before := await self.device.call(step, urgent=True)) is None:
+                return
+            if burn.mode == "torch":
+                self.book_torch(burn, before)
+            elif not burn.sees_strobe:
+                self._book_unseen(before)
+            self.announce(burn, HOLD)
+
+    def announce(self, burn: Burn, cause: str) -> None:
+        """Publish a torch or an arming."""
+        pulse, publish = burn.pulse, self._context.publish
+        if burn.mode == "torch":
+            publish("flash.torch", self.name, cause, current_ma=pulse.current_ma)
+        else:
+            current, duration = pulse.current_ma, pulse.timeout_ms
+            publish("flash.armed", self.name, cause, current_ma=current, duration_ms=duration)
+
+    def shot(self, use: Use, burn: Burn, cause: str | None) -> Shot:
+        """Book a pulse that is over and say how it went. With a cause, publish that."""
+        shot = outcome.judge(self.name, self.device.faults, use, burn)
+        if shot.started_at is not None and shot.ended_at is not None:
+            self.thermal.book(burn.pulse.current_ma, shot.started_at, shot.ended_at)
+            self.thermal.rest_from(shot.ended_at)
+        if cause is not None:
+            self._last_shot = shot
+            self._context.publish("flash.fired", self.name, cause, shot)
+        return shot
+
+    def book_torch(self, burn: Burn, pulse: Pulse | None = None) -> None:
+        """Book what a torch has burnt since the last call, and work out how long it has left."""
+        now = self._context.now()
+        if burn.started_at is not None:
+            since, burn.booked_until = max(burn.started_at, burn.booked_until), burn.ended_at or now
+            self.thermal.book((pulse or burn.pulse).current_ma, since, burn.booked_until)
+        # At the granted current, to which a cap that ends would bring it back.
+        burn.spent_at = now + self.thermal.left_mas(now) / burn.granted.current_ma - TORCH_MARGIN_S
+
+    def recall_unseen(self, burn: Burn) -> None:
+        """After an arming in which no pulse was seen: there may have been one all the same."""
+        faults = self.device.faults
+        if burn.started_at is not None or burn.enabled_at is None:
+            return
+        if faults.named(faults.seen - burn.stuck, Reaction.PULSE_ENDED):
+            burn.ended_at = self._context.now()
+            burn.started_at = burn.ended_at - burn.pulse.timeout_ms / 1000
+        elif burn.failure or (burn.stuck and not burn.sees_strobe):
+            self._book_unseen(burn.pulse)
+            self.thermal.rest_from(self._context.now())
+
+    def end_turn(self) -> None:
+        self.use, self.claimed_ma = None, 0.0
+        if not self.hazard:
+            self.thermal.note_burning(None)
+        self.device.review()
+
+    async def end_use(self, cause: str) -> None:
+        """End what a client has lit, or is about to."""
+        if self.use is not None:
+            await self.use.end(cause)
 
     async def off(self, cause: str) -> None:
-        if (use := self._use) is not None:
-            use.stop(cause)
-            await use.over.wait()
-
-    async def open_session(self, lease_ms: float) -> Lease:
-        check_length(lease_ms, limits.CAMERA_LEASE_MS)
-        self._admit(None, take_over=True)
-
-        async def close(cause: str) -> None:
-            self.session = None
-            await self.off(cause)
-            self.device.review()
-            self._context.publish("camera.closed", self.name, cause)
-
-        lease = self._leases.grant("camera", self.name, lease_ms, limits.CAMERA_LEASE_MS, close)
-        self.session = lease
-        self.device.review()
-        await self.off("camera")
-        self._context.publish("camera.opened", self.name, "camera.open")
-        return lease
-
-    @contextlib.asynccontextmanager
-    async def turn(
-        self, mode: Mode, request: p.OnFlash, charge_mas: float, take_over: str | None = None
-    ) -> AsyncIterator[Use]:
-        """Have the flash alone. However the turn ends, the flash is off and the budget free.
-
-        A torch gives way to its own holder, and with `take_over`, the cause, to anyone.
-        """
-        holder = None if request.lease is None else self._leases.find(request.lease)
-        if holder is not None and holder not in (self.session, self._lease):
-            raise Invalid(f"this lease is neither the camera session nor the torch of {self.name}")
-        while True:
-            self._admit(holder, take_over=take_over is not None)
-            self.thermal.admit(self._context.now(), charge_mas, pulse=mode != "torch")
-            if self._use is None:
-                break
-            await self.off(take_over or "superseded")
-            if holder is not None and holder.kind == "camera":
-                self._leases.find(holder.id)
-        self._use = use = Use(mode, request.deadline)
-        try:
-            with ended_by_departure(use.stop):
-                yield use
-        finally:
-            with anyio.CancelScope(shield=True):
-                await self._end_turn(use)
-
-    async def make_room(self, use: Use, *pulses: Pulse) -> list[Pulse]:
-        """Claim the power for the strongest of these pulses, and lower those that do not fit."""
-        strongest = max(pulse.current_ma for pulse in pulses)
-        most = await self._power.claim(use, self.chip.settings, self.chip.flash_ma, strongest)
-        use.current_ma = most
-        longest_s = max(pulse.timeout_ms for pulse in pulses) / 1000
-        self.thermal.note_burning(Burning(use.mode, most, self._context.now(), longest_s))
-        return [
-            x if x.current_ma <= most else x._replace(current_ma=most, limited=True) for x in pulses
-        ]
-
-    def announce_armed(self, pulse: Pulse, cause: str) -> None:
-        self._context.publish(
-            "flash.armed",
-            self.name,
-            cause,
-            current_ma=pulse.current_ma,
-            duration_ms=pulse.timeout_ms,
-        )
-
-    def report(self, shot: Shot, cause: str) -> Shot:
-        self._last_shot = shot
-        self._context.publish("flash.fired", self.name, cause, shot)
-        return shot
+        """Switch the hardware off, whoever lit it. Raises unless it is known to be dark."""
+        offs = self.emitter.offs
+        await self.end_use(cause)
+        await self.emitter.make_sure(offs)
 
     def bind(self, driver: Driver) -> None:
         assert driver.flash is not None
@@ -222,106 +235,40 @@ class FlashControl(Function):
             self.lost("reset")
             self.emitter.mark_dark(burn)
             self.emitter.burn = None
-        if self._use is None:
+        if self.use is None:
             self.thermal.book_leftover(self._context.now())
         await self.device.call(self.chip.configure)
         if self.emitter.masked:
             await self.txmask.drive()
 
+    def watch(self) -> None:
+        self.emitter.put_out_stranger()
+
     def lost(self, cause: str) -> None:
         # A use that has lit nothing yet just starts the chip again.
-        if self._use is not None and (self.emitter.burn is not None or cause != "reset"):
-            self._use.stop(cause)
+        if self.use is not None and (self.emitter.burn is not None or cause != "reset"):
+            self.use.stop(cause)
         if self.emitter.burn is not None:
             self._context.spawn(self.emitter.cut, self.emitter.burn)
 
     def react(self) -> None:
         faults = self.device.faults
-        if self._use is not None and (faults.hot or faults.forbids(Reaction.FLASH_OFF)):
-            self._use.stop("fault")
+        if self.use is not None and (faults.hot or faults.forbids(Reaction.FLASH_OFF)):
+            self.use.stop("fault")
 
     def power_cut(self) -> None:
         if self.emitter.burn is not None:
             self.emitter.mark_dark(self.emitter.burn)
 
-    def _admit(self, holder: Lease | None, *, take_over: bool) -> None:
-        self._context.require_running()
-        self.device.require_online()
-        if self.reloading:
-            raise Busy(f"{self.name} is being reloaded; try again")
-        if self.session is not None and holder not in (self.session, self._lease or self.session):
-            raise Busy(
-                f"a camera session has {self.name}; pass its lease, or wait for camera.closed"
-            )
-        use = self._use
-        gives_way = use is None or use.stopped_by or (use.mode == "torch" and (take_over or holder))
-        if use is not None and not gives_way:
-            raise Busy(f"{self.name} is in use ({use.mode}); wait, or call flash.off")
-        self.device.faults.require_clear(Reaction.FLASH_OFF)
+    def _forbidden(self, mode: Mode) -> bool:
+        return self.cap.max_ma < self.igniter.steps(mode).low - 1e-9
 
-    def _grant(self, use: Use, lease_ms: float) -> Lease:
-        if use.stopped_by:
-            self.device.faults.require_clear(Reaction.FLASH_OFF)
-            self.device.require_online()
-            raise Busy(f"{self.name} was taken away before it was lit, by {use.stopped_by}")
-
-        async def undo(cause: str) -> None:
-            use.stop(cause)
-            await use.over.wait()
-
-        kind: LeaseKind = "torch" if use.mode == "torch" else "arm"
-        longest = self.chip.settings.max_lease_ms
-        self._lease = self._leases.grant(kind, self.name, lease_ms, longest, undo)
-        return self._lease
-
-    async def _keep_torch(self, use: Use, burn: Burn, turn: contextlib.AsyncExitStack) -> None:
-        booked = burn.started_at or self._context.now()
-        async with turn:
-            while not use.stopped_by:
-                left_s = self.thermal.left_mas(booked) / use.current_ma - TORCH_MARGIN_S
-                if left_s < TORCH_MARGIN_S:
-                    use.stop("thermal")
-                    break
-                await use.signal.wait(min(left_s, 1.0))
-                booked, since = self._context.now(), booked
-                self.thermal.book(use.current_ma, since, booked)
-            await self.emitter.put_out(burn)
-            self.thermal.book(use.current_ma, booked, self._context.now())
-
-    async def _keep_armed(
-        self, use: Use, burn: Burn, pulse: Pulse, turn: contextlib.AsyncExitStack
-    ) -> None:
-        async with turn:
-            if (shot := await self.emitter.sensor_shot(use, burn, pulse)) is not None:
-                self.report(shot, "strobe")
-            use.stop("fired")
-
-    async def _end_turn(self, use: Use) -> None:
-        try:
-            if self.emitter.burn is not None and not self.emitter.burn.failure:
-                await self.emitter.put_out(self.emitter.burn)
-            if not self.hazard:
-                self.thermal.note_burning(None)
-            lease, self._lease = self._lease, None
-            if lease is not None:
-                cause = use.stopped_by or "stopping"
-                self._leases.drop(lease, cause)
-                self._context.publish("flash.off", self.name, cause, was=use.mode)
-            await self._power.release(use)
-        finally:
-            self._use = None
-            use.over.set()
-            self.device.review()
+    def _book_unseen(self, pulse: Pulse) -> None:
+        now = self._context.now()
+        self.thermal.book(pulse.current_ma, now - pulse.timeout_ms / 1000, now)
 
 
 def _fit(name: str, value: float, steps: Steps, key: str, limit: float) -> float:
     if value > limit + 1e-9:
         raise Limit(f"{name} {value:g} is above the board's {key}, {limit:g}")
     return min(steps.nearest(value), steps.at_most(limit))
-
-
-def _flash_lease(
-    lease: Lease, current_ma: float, duration_ms: float | None, limited: bool
-) -> FlashLease:
-    fields = structs.asdict(lease.result())
-    return FlashLease(**fields, current_ma=current_ma, duration_ms=duration_ms, limited=limited)

@@ -1,7 +1,8 @@
 """The power budget: making room for a flash, by dimming and then by lowering its current."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from bld.config import PowerSettings
 from bld.control.backlight.light import BacklightControl, Motion
@@ -13,6 +14,21 @@ from bld.protocol.errors import Limit, RequestError
 KEY = CAUSE = "power_budget"
 
 Shares = dict[BacklightControl, float]
+
+
+class Demand(NamedTuple):
+    """What one flash asks of the battery."""
+
+    settings: FlashSettings
+    steps: Steps
+    current_ma: float
+
+    def current_at(self, share: float) -> float:
+        return self.steps.at_most(self.current_ma * share)
+
+    def draw_at(self, share: float) -> float:
+        full_ma = self.settings.max_flash_ma or self.settings.max_torch_ma
+        return self.current_at(share) * (self.settings.draw_ma or 0) / full_ma
 
 
 async def dim(lights: Iterable[BacklightControl], cause: str) -> list[RequestError]:
@@ -34,27 +50,31 @@ class PowerBudget:
         self._backlights = backlights
         self._claims: dict[Hashable, float] = {}
 
-    async def claim(
-        self, key: Hashable, flash: FlashSettings, steps: Steps, current_ma: float
-    ) -> float:
-        """Make room for as much of this current as the battery allows, and return that."""
+    async def claim(self, key: Hashable, demands: Sequence[Demand], most: float) -> list[float]:
+        """Make room for as great a share of these currents as the battery allows, up to `most`.
+
+        Returns the currents.
+        """
         if self.settings is None:
-            return current_ma
+            return [demand.current_at(most) for demand in demands]
         lights = list(self._backlights.values())
         floors = {light: self._floor(light, self.settings.min_level) for light in lights}
         free = self.settings.battery_ma - sum(self._claims.values())
-        per_ma = (flash.draw_ma or 0) / (flash.max_flash_ma or flash.max_torch_ma)
         room = free - _draw(floors)
-        if current_ma * per_ma > room:
-            current_ma = steps.at_most(room / per_ma)
-        if current_ma * per_ma > room + 1e-6:
+
+        def drawn(part: float) -> float:
+            return sum(demand.draw_at(part) for demand in demands)
+
+        if drawn(0) > room + 1e-6:
+            lowest = sum(demand.steps.low for demand in demands)
             raise Limit(
-                f"the power budget leaves {max(room, 0):.0f} mA, and even {steps.low:g} mA of"
-                f" flash draws {steps.low * per_ma:.0f} mA; see [power] in the board file"
+                f"the power budget leaves {max(room, 0):.0f} mA, and even {lowest:g} mA of"
+                f" flash draws {drawn(0):.0f} mA; see [power] in the board file"
             )
-        self._claims[key] = current_ma * per_ma
+        part = _greatest(lambda each: drawn(each) <= room + 1e-6, most)
+        self._claims[key] = drawn(part)
         motion = Motion(CAUSE, self._context.now())
-        for light, share in self._shares(floors, free - current_ma * per_ma).items():
+        for light, share in self._shares(floors, free - drawn(part)).items():
             cap = light.levels.level(light.levels.code_at_most(share))
             # A cap never rises while another flash counts on it.
             if (layer := light.plan.layer(KEY)) is not None:
@@ -62,7 +82,7 @@ class PowerBudget:
             light.cover(KEY, Cover("power_budget", cap), motion)
         if failures := await dim(lights, CAUSE):
             raise failures[0]
-        return current_ma
+        return [demand.current_at(part) for demand in demands]
 
     async def release(self, key: Hashable) -> None:
         if self._claims.pop(key, None) is not None and not self._claims:
@@ -92,11 +112,16 @@ class PowerBudget:
         def under(ceiling: float) -> Shares:
             return {light: max(floors[light], min(peak, ceiling)) for light, peak in peaks.items()}
 
-        low, high = 0.0, 1.0
-        for _ in range(24):
-            middle = (low + high) / 2
-            low, high = (middle, high) if _draw(under(middle)) <= free else (low, middle)
-        return under(low)
+        return under(_greatest(lambda ceiling: _draw(under(ceiling)) <= free, 1.0))
+
+
+def _greatest(fits: Callable[[float], bool], high: float) -> float:
+    """The greatest number from 0 to `high` that fits, by bisection."""
+    low = high if fits(high) else 0.0
+    while high - low > 1e-7:
+        middle = (low + high) / 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
+    return low
 
 
 def _draw(shares: Shares) -> float:

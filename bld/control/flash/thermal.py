@@ -70,6 +70,10 @@ class Thermal:
         self.record.rested_at = end + self.settings.cooldown_ms / 1000
         self._keep()
 
+    def rest_s(self, charge_mas: float) -> float:
+        """A pre-flash's share of the cool-down, which is for a pulse at the board's limits."""
+        return self.settings.cooldown_ms / 1000 * charge_mas / self.full_pulse_mas
+
     def wait_ms(self, now: float, charge_mas: float, *, pulse: bool) -> float:
         """How long until this charge is allowed, if the LED stays dark."""
         self.left_mas(now)
@@ -81,11 +85,13 @@ class Thermal:
             ready, excess = max(ready, until), excess - mas
         return float(math.ceil((ready - now) * 1000 - 1e-6))
 
-    def admit(self, now: float, charge_mas: float, *, pulse: bool) -> None:
+    def admit(self, now: float, charge_mas: float, *, pulse: bool, at: float | None = None) -> None:
+        """Refuse a charge that is not allowed now, or by the time `at`."""
         if charge_mas > self.budget_mas + 1e-9:
             raise Limit(
                 f"{charge_mas:g} mA·s is more than the thermal budget, {self.budget_mas:g} mA·s;"
                 " lower the current or the duration"
             )
-        if (wait := self.wait_ms(now, charge_mas, pulse=pulse)) > 0:
+        ahead_ms = 0 if at is None else max(at - now, 0) * 1000
+        if (wait := self.wait_ms(now, charge_mas, pulse=pulse)) > ahead_ms + 1e-6:
             raise Cooldown(f"the flash must cool; try again in {wait:.0f} ms", retry_after_ms=wait)

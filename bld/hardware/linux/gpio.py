@@ -5,9 +5,10 @@ import os
 import threading
 
 import gpiod
-from gpiod.line import Direction, Value
+from gpiod.line import Direction, Edge, Value
 
-from bld.hardware.interfaces import HardwareError, LineAddress, PortUnavailable
+from bld.hardware.interfaces import HardwareError, LineAddress, OnEdge, PortUnavailable
+from bld.hardware.linux.edges import EdgeReader
 from bld.hardware.linux.nodes import matching, present, unavailable
 
 
@@ -23,6 +24,7 @@ class LinuxLine:
         self._node = ""
         self._offset = 0
         self._driving = False
+        self._edges: EdgeReader | None = None
 
     def get(self) -> bool:
         with self._lock:
@@ -54,6 +56,24 @@ class LinuxLine:
             except OSError as error:
                 raise self._failed("release", error) from error
 
+    def watch(self, on_edge: OnEdge | None) -> bool:
+        """Report the edges of a released line. False if its controller has no interrupt for it."""
+        with self._lock:
+            if self._edges is not None:
+                self._edges.listen(None)
+            if self._driving or self._request is None:
+                return False
+            settings = self._as(Direction.INPUT)
+            if on_edge is not None:
+                self._edges = self._edges or EdgeReader(self._request)
+                self._edges.listen(on_edge)
+                settings.edge_detection = Edge.BOTH
+            try:
+                self._request.reconfigure_lines({self._offset: settings})
+            except OSError:
+                return False
+            return True
+
     def close(self) -> None:
         with self._lock:
             self._let_go()
@@ -80,6 +100,9 @@ class LinuxLine:
         return self._request
 
     def _let_go(self) -> None:
+        if self._edges is not None:
+            self._edges.close()
+            self._edges = None
         if self._request is not None:
             self._request.release()
         self._request = None
