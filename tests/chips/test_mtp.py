@@ -60,6 +60,13 @@ def test_a_low_supply_shows_in_the_verification():
     assert not rig.twin["powered"]
 
 
+def test_the_redirect_is_ended_after_an_outage_of_the_bus():
+    rig = Rig(BOARD).started(819)
+    rig.inject("bus_error", after=2, duration_ms=50)  # After the redirect and the read.
+    assert stored({"mtp": rig.driver.memory.read()}) == FACTORY
+    assert rig.twin["registers"]["FF"] == 0
+
+
 @pytest.mark.parametrize(("fault", "count"), [("bus_error", 3), ("lost_ack", 1), ("lost_ack", 3)])
 def test_a_failure_at_any_transfer_leaves_no_redirect_and_never_programs_twice(fault, count):
     failures = 0
