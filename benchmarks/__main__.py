@@ -5,15 +5,18 @@ import sys
 
 import zmq
 
-from benchmarks import fades, footprint, latency, ramps, table
+from benchmarks import clients, fades, footprint, latency, ramps, table
 from benchmarks.figures import Unsound
 
 ROWS = {
     "set": latency.set_level,
+    "pipeline": clients.pipelined,
+    "client": clients.python,
     "flash": latency.flash,
     "fade": fades.ending,
     "steps": ramps.separate,
     "group": ramps.group,
+    "busy": ramps.busy,
     "cpu": fades.cpu,
     "transfers": fades.transfers,
     "idle": footprint.idle,

@@ -29,7 +29,7 @@ budget_mas = 1000000
 
 def set_level(quick: bool) -> Iterator[Line]:
     """The bundled board's RT4832A, against an echo of the same bytes."""
-    requests = _new_codes(["pmic"], 200 if quick else 1000)
+    requests = new_codes(["pmic"], 200 if quick else 1000)
     with rig.Daemon(rig.five_chips()) as daemon, rig.scratch() as folder:
         address = f"ipc://{folder}/"
         with (
@@ -40,9 +40,9 @@ def set_level(quick: bool) -> Iterator[Line]:
         ):
             turns = (
                 partial(_set_time, daemon, requests),
-                partial(_round_trip, echo, requests),
-                partial(_round_trip, relay, requests),
-                partial(_round_trip, daemon.socket, [rig.request("ping")] * len(requests)),
+                partial(round_trip, echo, requests),
+                partial(round_trip, relay, requests),
+                partial(round_trip, daemon.socket, [rig.request("ping")] * len(requests)),
             )
             medians(1, *turns)
             ours, theirs, floor, ping = medians(1 if quick else 11, *turns)
@@ -89,8 +89,8 @@ def scale(quick: bool) -> Iterator[Line]:
     with rig.Daemon(many) as large, rig.Daemon(few) as small:
         count = 400 if quick else 800
         turns = (
-            partial(_set_time, large, _new_codes(many_names, count)),
-            partial(_set_time, small, _new_codes(few_names, count)),
+            partial(_set_time, large, new_codes(many_names, count)),
+            partial(_set_time, small, new_codes(few_names, count)),
         )
         medians(1, *turns)
         ours, theirs = medians(1 if quick else 7, *turns)
@@ -107,11 +107,11 @@ def _memory_in_use(devices: int) -> float:
     board, names = rig.lights(devices, per_bus=20)
     with rig.Daemon(board) as daemon:
         # The same number at every size, so that the log of events is as long.
-        _set_time(daemon, _new_codes(names, 400))
+        _set_time(daemon, new_codes(names, 400))
         return rig.resident_bytes(daemon.pid)
 
 
-def _new_codes(devices: Sequence[str], count: int) -> list[bytes]:
+def new_codes(devices: Sequence[str], count: int) -> list[bytes]:
     """Requests that each change a code, also when the list is sent again."""
     return [
         rig.request("backlight.set", device=device, code=1000 + turn % 2)
@@ -122,7 +122,7 @@ def _new_codes(devices: Sequence[str], count: int) -> list[bytes]:
 
 def _set_time(daemon: rig.Daemon, requests: Sequence[bytes]) -> float:
     before = _transfers(daemon)
-    median = _round_trip(daemon.socket, requests)
+    median = round_trip(daemon.socket, requests)
     if _transfers(daemon) - before < len(requests):
         raise Unsound("not every backlight.set wrote to the bus")
     return median
@@ -132,7 +132,7 @@ def _transfers(daemon: rig.Daemon) -> int:
     return sum(device["transfers"] for device in daemon.call("stats")["devices"].values())
 
 
-def _round_trip(socket: zmq.Socket[bytes], requests: Sequence[bytes]) -> float:
+def round_trip(socket: zmq.Socket[bytes], requests: Sequence[bytes]) -> float:
     times = []
     for request in requests:
         start = time.perf_counter()

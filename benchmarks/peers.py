@@ -1,4 +1,4 @@
-"""The other processes: `python -m benchmarks.peers echo|relay|flood ADDRESS [REQUEST...]`."""
+"""The other processes: `python -m benchmarks.peers NAME ADDRESS [REQUEST...]`."""
 
 import itertools
 import sys
@@ -67,6 +67,19 @@ def flood(address: str, *requests: str) -> None:
             dealer.recv()
 
 
+def pipeline(address: str, *requests: str) -> None:
+    """Keep 32 requests in flight."""
+    dealer: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+    dealer.connect(address)
+    print("ready", flush=True)
+    for sent, request in enumerate(itertools.cycle([each.encode() for each in requests])):
+        if sent >= 32:
+            dealer.recv()
+        dealer.send(request)
+
+
 if __name__ == "__main__":
-    PEERS: dict[str, Callable[..., None]] = {"echo": echo, "relay": relay, "flood": flood}
+    PEERS: dict[str, Callable[..., None]] = {
+        peer.__name__: peer for peer in (echo, relay, flood, pipeline)
+    }
     PEERS[sys.argv[1]](*sys.argv[2:])

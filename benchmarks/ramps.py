@@ -14,25 +14,46 @@ from benchmarks.table import Line, compared, medians
 
 RAMPS, PER_BUS = 64, 16
 FIRST_CODE, CODES_PER_STEP = 200, 20
+FLOOD = [rig.request("backlight.set", device="flooded", code=n).decode() for n in (100, 101)]
 
 
 def separate(quick: bool) -> Iterator[Line]:
     """One request for each fade, each sent when the one before is answered."""
-    return _lateness("64 separate fades", quick, grouped=False)
+    return _beside_a_flood("64 separate fades", quick, grouped=False)
 
 
 def group(quick: bool) -> Iterator[Line]:
     """One request, so that all 64 steps of a frame are due together."""
-    return _lateness("one group of 64", quick, grouped=True)
+    return _beside_a_flood("one group of 64", quick, grouped=True)
 
 
-def _lateness(case: str, quick: bool, *, grouped: bool) -> Iterator[Line]:
+def busy(quick: bool) -> Iterator[Line]:
+    """Separate fades beside a client with 32 requests in flight, and one that sends batches."""
+    batch = f"[{','.join(FLOOD * 128)}]"
+    for case, requests in (("32 requests in flight", FLOOD), ("a flood of batches", [batch])):
+        bare, _, loud, note = _lateness(quick, "pipeline", requests, grouped=False)
+        measure = f"Step lateness, p99, 64 separate fades, beside {case}"
+        yield compared(measure, loud, bare, "ms", 1, "a bare `anyio.sleep` loop", note)
+
+
+def _beside_a_flood(case: str, quick: bool, *, grouped: bool) -> Iterator[Line]:
+    bare, quiet, loud, note = _lateness(quick, "flood", FLOOD, grouped=grouped)
+    measure = f"Step lateness, p99, {case} at 120 Hz on {RAMPS // PER_BUS} buses"
+    yield compared(measure, quiet, bare, "ms", 2, "a bare `anyio.sleep` loop")
+    yield compared(
+        f"The same while one client floods, {case}", loud, quiet, "ms", 2, "no flood", note
+    )
+
+
+def _lateness(
+    quick: bool, peer: str, flood: list[str], *, grouped: bool
+) -> tuple[float, float, float, str]:
     """Every step counts, from the first to the last. Transfers take no time on the wire.
 
+    Returns the lateness of a bare loop, in peace and under the flood, and the flood's rate.
     The flood changes the code of one more light on the first bus, from when the fades have begun.
     """
     board, names = rig.lights(RAMPS, PER_BUS)
-    flood = [rig.request("backlight.set", device="flooded", code=n).decode() for n in (100, 101)]
     rates: list[list[float]] = []
 
     def fades(steps: int, flooded: bool) -> float:
@@ -66,7 +87,7 @@ def _lateness(case: str, quick: bool, *, grouped: bool) -> Iterator[Line]:
 
     with (
         rig.Daemon(board + rig.light("flooded", 0, 0x60), trace=True) as daemon,
-        rig.python("-m", "benchmarks.peers", "flood", daemon.address, *flood) as flooder,
+        rig.python("-m", "benchmarks.peers", peer, daemon.address, *flood) as flooder,
     ):
         flooder.send_signal(signal.SIGSTOP)
         fades(20, True)
@@ -78,13 +99,8 @@ def _lateness(case: str, quick: bool, *, grouped: bool) -> Iterator[Line]:
             partial(fades, steps, False),
             partial(fades, steps, True),
         )
-    measure = f"Step lateness, p99, {case} at 120 Hz on {RAMPS // PER_BUS} buses"
-    yield compared(measure, quiet, bare, "ms", 2, "a bare `anyio.sleep` loop")
     requests, refused = map(statistics.median, zip(*rates, strict=True))
-    note = f"{requests:.0f} requests a second, {refused:.0f} of them refused"
-    yield compared(
-        f"The same while one client floods, {case}", loud, quiet, "ms", 2, "no flood", note
-    )
+    return bare, quiet, loud, f"{requests:.0f} requests a second, {refused:.0f} of them refused"
 
 
 def _fading(daemon: rig.Daemon) -> bool:

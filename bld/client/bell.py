@@ -2,9 +2,11 @@
 
 import contextlib
 import math
+import queue
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -22,16 +24,16 @@ class Bell:
 
     def wait(self, look: Callable[[], T | None], timeout: float | None = None) -> T | None:
         end = math.inf if timeout is None else time.monotonic() + timeout
-        rung = threading.Event()
-        self._waiters.add(rung.set)
+        rings = queue.SimpleQueue[None]()
+        self._waiters.add(wake := partial(rings.put, None))
         try:
             while (found := look()) is None:
-                if not rung.wait(min(end - time.monotonic(), threading.TIMEOUT_MAX)):
-                    break
-                rung.clear()
+                rings.get(timeout=min(max(end - time.monotonic(), 0), threading.TIMEOUT_MAX))
             return found
+        except queue.Empty:
+            return None
         finally:
-            self._waiters.discard(rung.set)
+            self._waiters.discard(wake)
 
     async def wait_async(
         self, look: Callable[[], T | None], timeout: float | None = None

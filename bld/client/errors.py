@@ -4,6 +4,7 @@ from typing import Any
 
 from bld.errors import BldError
 from bld.protocol.errors import BY_KIND, RequestError
+from bld.text import printable_lines
 
 
 class Unreachable(BldError):
@@ -18,6 +19,6 @@ def refusal(error: dict[str, Any]) -> RequestError:
     """The exception for a JSON-RPC error object, even of a kind that only a newer daemon has."""
     data = dict(error.get("data") or {})
     kind = data.pop("kind", RequestError.kind)
-    refused = BY_KIND.get(kind, RequestError)(error["message"], code=error["code"])
+    refused = BY_KIND.get(kind, RequestError)(printable_lines(error["message"]), code=error["code"])
     refused.kind, refused.data = kind, data
     return refused

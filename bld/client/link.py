@@ -23,6 +23,8 @@ _DEADLINE_SHARE = 0.8
 """The daemon refuses a request well before its caller gives up on it."""
 _CLOCK_FRESH_S = 5.0
 
+_encode = json.JSONEncoder(allow_nan=False, ensure_ascii=False).encode
+
 
 class Request:
     """One call. `then` runs in the reactor when it has its `result` or its `error`."""
@@ -173,7 +175,7 @@ class Link:
         number = next(self._ids)
         message = {"jsonrpc": "2.0", "id": number, "method": request.method, "params": params}
         try:
-            frame = json.dumps(message, allow_nan=False, ensure_ascii=False).encode()
+            frame = _encode(message).encode()
         except (TypeError, ValueError, RecursionError) as error:
             request.finish(error=Invalid(f"the request cannot be written as JSON: {error}"))
             return
@@ -198,7 +200,7 @@ class Link:
 
     def _receive(self, frames: list[bytes]) -> None:
         try:
-            reply = json.loads(frames[-1])
+            reply = json.loads(frames[-1].decode())
             number = reply["id"]
             if number is None and len(self._sent) == 1:  # It could not even read the id.
                 [number] = self._sent

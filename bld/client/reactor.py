@@ -87,15 +87,18 @@ class Reactor:
         self._poller.unregister(socket)
         socket.close()
 
-    def read(self, socket: Socket) -> bool:
+    def read(self, socket: Socket, most: int = _FRAMES_PER_TURN) -> bool:
         """Hand a socket's messages to its reader; true if there may be more."""
-        for _ in range(_FRAMES_PER_TURN):
+        for _ in range(most):
             if socket not in self._readers:
                 return False
             try:
-                frames = socket.recv_multipart(zmq.NOBLOCK)
+                frame = socket.recv(zmq.NOBLOCK, copy=False)
             except zmq.Again:
                 return False
+            frames = [frame.bytes]
+            while frame.more:
+                frames.append((frame := socket.recv(copy=False)).bytes)
             self._readers[socket](frames)
         return True
 
@@ -118,13 +121,16 @@ class Reactor:
     def _turn(self) -> None:
         due = min(self._timers.values(), default=None)
         wait_ms = None if due is None else max(0, math.ceil((due - time.monotonic()) * 1000))
+        woken = False
         for source, _ in self._poller.poll(0 if self._jobs else wait_ms):
             if isinstance(source, int):
-                os.read(source, 4096)
+                woken = True
             else:
-                self.read(source)
+                self.read(source, 1)
         for _ in range(len(self._jobs)):
             self._jobs.popleft()()
+        if woken:  # Only now, so that a request leaves first.
+            os.read(self._wake_reader, 4096)
         now = time.monotonic()
         if due is not None and due <= now:
             for job in list(self._timers):

@@ -20,7 +20,7 @@ from bld.server import decode
 from bld.server.allowance import Allowance, Share
 from bld.server.spool import Spool
 from bld.server.turns import Turns
-from bld.text import printable
+from bld.text import printable_lines
 
 ALWAYS = "flash.off"
 """No deadline and no crowd keeps this from being done."""
@@ -68,7 +68,7 @@ class _Batch:
 
 
 def refusal(error: RequestError, request_id: Any = None) -> bytes:
-    message = "\n".join(map(printable, str(error).split("\n")))
+    message = printable_lines(error)
     body = {"code": error.code, "message": message, "data": {"kind": error.kind, **error.data}}
     return _encode({"jsonrpc": "2.0", "id": request_id, "error": body})
 

@@ -14,6 +14,8 @@ T = TypeVar("T")
 STALLED_S = 0.02
 """No answer waits longer than this for an output."""
 LAST_WRITE_S = 0.5
+GATHER_S = 0.002
+"""The rest after a write, so that a busy spool seldom takes the GIL from a bus worker."""
 
 
 class Spool(Generic[T]):
@@ -66,6 +68,7 @@ class Spool(Generic[T]):
                 self._items, self._size, self._dropped = [], 0, 0
             self._write(items, dropped)
             self._written += len(items)
+            time.sleep(GATHER_S)
 
 
 def write_all(descriptor: int, data: bytes) -> None:
