@@ -1,6 +1,7 @@
 """Leases: permissions that end unless they are renewed."""
 
 import asyncio
+import contextlib
 import itertools
 import os
 from collections import Counter
@@ -54,6 +55,7 @@ class Leases:
         self._context = context
         self._numbers = itertools.count(1)
         self._counts = Counter[str]()
+        self._lifting = asyncio.Semaphore(limits.HOLDS_LIFTED_AT_ONCE)
         self.live: dict[str, Lease] = {}
 
     def grant(
@@ -105,7 +107,7 @@ class Leases:
     async def end(self, lease: Lease, cause: str) -> None:
         """End a lease and what it allowed."""
         if self.drop(lease, cause):
-            await lease.undo(cause)
+            await self._undo(lease, cause)
 
     async def end_all(self, cause: str, chosen: Callable[[Lease], bool]) -> None:
         await together([self.end(lease, cause) for lease in self.live.values() if chosen(lease)])
@@ -133,4 +135,9 @@ class Leases:
 
     def _lapse(self, lease: Lease, cause: str) -> None:
         if self.drop(lease, cause):
-            self._context.spawn(lease.undo, cause)
+            self._context.spawn(self._undo, lease, cause)
+
+    async def _undo(self, lease: Lease, cause: str) -> None:
+        """Hundreds of holds on a large group would take seconds of one turn of the loop."""
+        async with self._lifting if lease.kind == "hold" else contextlib.nullcontext():
+            await lease.undo(cause)

@@ -1,7 +1,7 @@
 """The JSON-RPC 2.0 dispatcher: one answer for each request, whatever is in it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sized
 from dataclasses import dataclass, field
 from types import CoroutineType
 from typing import Any, NamedTuple
@@ -78,6 +78,7 @@ class Dispatcher:
         self.handlers: Mapping[str, Handler] = {}
         self.outputs: list[Spool[Any]] = []
         """Whoever has an answer finds the request in these, unless they have stalled."""
+        self.groups: Callable[[], Mapping[str, Sized]] = dict
         self.requests = 0
         self.refused = 0
         self.turns = Turns(context.timer_due, context.now)
@@ -248,10 +249,14 @@ class Dispatcher:
             later = name == "camera.capture" or getattr(params, "start_at", None) is not None
             tied = getattr(params, "while_connected", later and identity is not _NO_ID)
             departure.of_caller.set(client.departure if tied else None)
+        members = len(self.groups().get(getattr(params, "device", ""), ()))
+        client.memory.add(size := max(members - 1, 0) * limits.GROUP_MEMBER_BYTES)
         try:
             return self._success(identity, self._tie(await work, params, client))
         except Exception as error:
             return self._failure(name, identity, error)
+        finally:
+            client.memory.add(-size)
 
     def _tie(self, result: Any, params: Params, client: _Client) -> Any:
         """Serves `while_connected` for every method that has it, and `lease` in its result."""
