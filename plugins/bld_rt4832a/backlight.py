@@ -9,16 +9,17 @@ import math
 
 from bld.plugin import (
     Backlight,
+    EnableDelays,
     Exponential,
     Field,
     Linear,
     Ports,
     PwmAddress,
-    Registers,
     Scale,
     Value,
 )
 from bld_rt4832a import registers as r
+from bld_rt4832a.cache import Cache
 from bld_rt4832a.settings import BacklightTable
 
 MA_PER_CODE = {10: 0.0244, 11: 0.0122}
@@ -26,6 +27,8 @@ EXPONENTIAL_BASE = {10: 1.007082, 11: 1.003533}
 EXPONENTIAL_ZERO_MA = 0.0183
 PWM_STEPS = 128
 SOFT_START_S = 0.030
+LAW = (r.MAPPING, r.RESOLUTION_BITS, r.PWM_ENABLE, r.PWM_POLARITY)
+"""The fields that decide what current a code and a duty give."""
 
 
 def _current_ma(mapping: Value | None, bits: int, code: float) -> float:
@@ -46,7 +49,7 @@ def _scale(table: BacklightTable, pwm: PwmAddress | None) -> Scale:
 
 class Rt4832aBacklight(Backlight):
     def __init__(
-        self, table: BacklightTable, pwm: PwmAddress | None, regs: Registers, ports: Ports
+        self, table: BacklightTable, pwm: PwmAddress | None, regs: Cache, ports: Ports
     ) -> None:
         super().__init__(table, _scale(table, pwm))
         self._table = table
@@ -55,7 +58,8 @@ class Rt4832aBacklight(Backlight):
         self._pwm = ports.pwm(pwm) if pwm else None
         self._period_ns = pwm.period_ns if pwm else 0
         self._enabled_at = -math.inf
-        self.configured = False
+        self._delays = EnableDelays(table, ports.clock)
+        self.delays = self._delays if pwm else None
         self._lit = False
         self._sharing = False
         self._steady_ramp_ms: float | None = None
@@ -69,43 +73,48 @@ class Rt4832aBacklight(Backlight):
         get = self._regs.get
         if not (get(r.BACKLIGHT_ENABLE) and (get(r.STRING1) or get(r.STRING2))):
             return 0.0
-        code: float = self._chip_code()
-        if self._pwm is not None and get(r.PWM_ENABLE):
-            period, duty, running = self._pwm.get()
-            high = duty / period if running and period else 0.0
-            code *= high if get(r.PWM_POLARITY) == "active-high" else 1 - high
+        code = self._dimmed_code()
         current = _current_ma(get(r.MAPPING), self._chip_bits(), code)
         return current / (self.scale.full_ma or current) if code else 0.0
 
     def configure(self, code: int) -> None:
         self._sharing, self._steady_ramp_ms = False, None
+        self._delays.forget()
         self._lit = bool(code and self._regs.get(r.BACKLIGHT_ENABLE))
         if not code and self._regs.get(r.BACKLIGHT_ENABLE):
             self._regs.set({r.BACKLIGHT_ENABLE: False})
-        # The lower of the two codes is safe under the old law and the new. 11 bits give less
-        # light than 10, so that change comes first. Writing 05 latches a 04 left half-written.
+        # 11 bits give less light than 10, so that change comes first. Writing 05 latches a 04
+        # left half-written.
         self._regs.set({r.RAMP_MS: 0})
-        self._write_code(min(self._chip_code(), self._code_for(code)), latch=True)
-        self._write_duty(code)
+        self._write_code(self._safe_code(code), latch=True)
+        if self._lit:
+            self._write_duty(code)
         if self._table.resolution_bits == 11:
             self._regs.set({r.RESOLUTION_BITS: 11})
         fields = dict(sorted(self.configuration.items(), key=lambda item: item[0].register))
         if self._lit:
             del fields[r.SWITCHING_KHZ]  # Left to `set`, as the boost may still be starting.
         self._regs.set(fields)
-        self.configured = True
+        self._regs.configured(fields)
 
     def set(self, code: int, ramp_ms: float | None) -> float | None:
         if not code:
             self._darken()
-            return None
+            if (left_ms := self._delays.before_pwm_off()) is None:
+                self._write_duty(0)
+            return left_ms
+        if not self._lit:
+            self._write_duty(code)
+            if left_ms := self._delays.before_enable():
+                return left_ms
         if ramp_ms is None:
             ramp_ms = self._table.ramp_ms
         steady = self._steady_ramp_ms == ramp_ms
         if not steady:
             self._steady_ramp_ms = None
             self._regs.set({r.MAPPING: self._table.mapping, r.RAMP_MS: ramp_ms})
-        self._write_duty(code)
+        if self._lit:
+            self._write_duty(code)
         self._write_code(self._code_for(code))
         if steady:
             return None
@@ -138,12 +147,6 @@ class Rt4832aBacklight(Backlight):
     def parked(self) -> bool:
         return self._sharing and not self._lit
 
-    @property
-    def lost_strings(self) -> bool:
-        """Switching the flash off takes 0A from the chip, so a reset can reach the cache too."""
-        get = self._regs.get
-        return self.configured and not (get(r.STRING1) or get(r.STRING2))
-
     def _darken(self) -> None:
         self._lit, self._steady_ramp_ms = False, None
         if self._sharing:
@@ -152,7 +155,6 @@ class Rt4832aBacklight(Backlight):
             self._regs.set({r.MAPPING: "linear"})
         else:
             self._regs.set({r.BACKLIGHT_ENABLE: False})
-        self._write_duty(0)
 
     def _soft_start(self) -> None:
         """A 1 MHz boost starts at 500 kHz."""
@@ -162,6 +164,23 @@ class Rt4832aBacklight(Backlight):
     def _code_for(self, code: int) -> int:
         by_duty = code and self._table.dimming == "pwm"
         return (1 << self._table.resolution_bits) - 1 if by_duty else code
+
+    def _safe_code(self, code: int) -> int:
+        """A code that gives no more than the present light or the new, on the way between them."""
+        if self._lit and any(self._regs.get(field) != self.configuration[field] for field in LAW):
+            # The old duty and the new mean anything under the other law, so count on a full one.
+            share = code / self._period_ns if self._table.dimming == "pwm" else 1
+            return math.floor(min(self._dimmed_code(), self._code_for(code) * share))
+        return min(self._chip_code(), self._code_for(code))
+
+    def _dimmed_code(self) -> float:
+        """The chip's code, times the duty if that counts and can be seen."""
+        if self._pwm is None or not self._regs.get(r.PWM_ENABLE):
+            return self._chip_code()
+        period, duty, running = self._pwm.get()
+        high = duty / period if running and period else 0.0
+        active = high if self._regs.get(r.PWM_POLARITY) == "active-high" else 1 - high
+        return self._chip_code() * active
 
     def _chip_bits(self) -> int:
         return 11 if self._regs.get(r.RESOLUTION_BITS) == 11 else 10

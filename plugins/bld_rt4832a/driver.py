@@ -1,19 +1,32 @@
-"""The RT4832A as a whole: its power, its identity and its flags."""
+"""The RT4832A as a whole: its power, its resets, its identity and its flags."""
 
+from collections import ChainMap
 from collections.abc import Iterator
-from itertools import islice
 from types import MappingProxyType
 
-from bld.plugin import Driver, HardwareError, Ports, Reaction, Registers, Waits, fields_of
+from bld.plugin import Driver, Field, HardwareError, Ports, Reaction, Value, Waits
 from bld_rt4832a import registers as r
 from bld_rt4832a.backlight import Rt4832aBacklight
 from bld_rt4832a.bias import Rt4832aBias
+from bld_rt4832a.cache import QUIET, Cache, survives_reset
 from bld_rt4832a.flash import Rt4832aFlash, disable_flash
 from bld_rt4832a.settings import Rt4832aSettings
 
 START_MS = 10
-# The registers that are rewritten least come first, as a rewrite would hide a reset.
-WITNESSES = (0x08, 0x0D, 0x0E, 0x0F, 0x02, 0x03, 0x0A, 0x09, 0x07)
+"""After EN rises, and after a software reset."""
+SPARE_WITNESS: dict[Field, Value] = {r.VIN_MONITOR_V: 2.6}
+"""For a board whose settings are as after a reset: the threshold of a monitor that is off."""
+BACKLIGHT_SETTINGS = (
+    *(r.OVP_V, r.MAPPING, r.PWM_POLARITY, r.SWITCHING_KHZ, r.RAMP_MS, r.RESOLUTION_BITS),
+    *(r.BRIGHTNESS_HIGH, r.BRIGHTNESS_LOW, r.PWM_ENABLE, r.OVP_SHUTDOWN, r.STRING1, r.STRING2),
+)
+
+
+def _shared_registers(settings: Rt4832aSettings) -> set[int]:
+    """A function that the board file leaves out may be in use by another program."""
+    backlight = () if settings.backlight else (r.PWM_ENABLE, r.BACKLIGHT_ENABLE)
+    bias = () if settings.bias else (r.PERIODIC, r.BIAS_CONTROL)
+    return {field.register for field in (*backlight, *bias)}
 
 
 class Rt4832a(Driver):
@@ -39,7 +52,9 @@ class Rt4832a(Driver):
 
     def __init__(self, settings: Rt4832aSettings, ports: Ports) -> None:
         pins = settings.pins
-        self._regs = self.registers = regs = Registers(ports.i2c(settings.i2c), fields_of(r))
+        self._regs = self.registers = regs = Cache(
+            ports.i2c(settings.i2c), _shared_registers(settings)
+        )
         self.enable = ports.line("enable", pins.enable) if pins.enable else None
         backlight = bias = flash = None
         if settings.backlight:
@@ -49,17 +64,12 @@ class Rt4832a(Driver):
         if settings.flash:
             flash = Rt4832aFlash(settings.flash, pins, regs, ports, backlight)
         self.backlight, self.bias, self.flash = backlight, bias, flash
-        self._backlight = backlight
-        self.configuration = {
-            field: value
-            for function in (backlight, bias, flash)
-            if function is not None
-            for field, value in function.configuration.items()
-        }
+        # Not a copy, as the bias changes its part for periodic mode.
+        self.configuration = ChainMap(*(f.configuration for f in (flash, bias, backlight) if f))
+        self._needs_spare_witness = not self._has_witness(settings)
+        self._flagged = False
 
     def power_up(self) -> Iterator[float]:
-        if self._backlight is not None:
-            self._backlight.configured = False
         if self.enable is not None:
             was_up = self.enable.get()
             self.enable.set(True)
@@ -67,15 +77,29 @@ class Rt4832a(Driver):
                 yield START_MS
         self.identify()
         disable_flash(self._regs)
+        if self._needs_spare_witness:
+            self._regs.set(SPARE_WITNESS)
+            self._regs.configured(SPARE_WITNESS)
 
     def power_down(self) -> Waits:
-        get = self._regs.get
-        # A function that the board file leaves out may be in use by someone else.
-        others = (self.backlight is None and get(r.BACKLIGHT_ENABLE)) or (
-            self.bias is None
-            and (get(r.POSITIVE_ENABLE) or get(r.NEGATIVE_ENABLE) or get(r.BIAS_CONTROL) == "pins")
-        )
-        return () if others else super().power_down()
+        if self._can_drop_enable():
+            return super().power_down()
+        if not self.can_reset():
+            return ()
+        return self._reset(r.RESET_ALL if self.bias else r.RESET_BUT_BIAS)
+
+    def can_reset(self, *, rails_on: bool = False) -> bool:
+        if not rails_on and self._can_drop_enable():
+            return True
+        return self._flagged and not self._lit_by_another()
+
+    def reset_but_bias(self) -> Waits:
+        return self._reset(r.RESET_BUT_BIAS)
+
+    def poll(self) -> frozenset[str]:
+        raised = self._regs.flags()
+        self._flagged = bool(raised)
+        return raised
 
     def identify(self) -> None:
         vendor = r.VENDOR.decode(self._regs.i2c.read(r.VENDOR.register)[0])
@@ -86,11 +110,37 @@ class Rt4832a(Driver):
             )
 
     def intact(self) -> bool:
-        if self._backlight is not None and self._backlight.lost_strings:
-            return False
-        changed = (at for at in WITNESSES if self._regs.byte(at) != r.RESET[at])
-        return all(map(self._regs.holds, islice(changed, 2)))
+        return self._regs.intact()
 
     def safe_off(self) -> None:
         # Flash Enable alone decides, so the strobe line, which may be taken, is not needed.
         disable_flash(self._regs)
+
+    def _has_witness(self, settings: Rt4832aSettings) -> bool:
+        """Some setting that stays as it is differs from its reset value."""
+        fixed = {f: v for f, v in self.configuration.items() if f is not r.MAPPING}
+        if (bias := settings.bias) and not bias.positive_range_v:
+            fixed[r.POSITIVE_V] = bias.positive_v
+        if bias and not bias.negative_range_v:
+            fixed[r.NEGATIVE_V] = bias.negative_v
+        quiet = any(f.register in QUIET and not survives_reset(f, v) for f, v in fixed.items())
+        return quiet or bool(fixed.get(r.VIN_MONITOR_ENABLE))
+
+    def _lit_by_another(self) -> bool:
+        return self.backlight is None and bool(self._regs.fresh(r.BACKLIGHT_ENABLE))
+
+    def _can_drop_enable(self) -> bool:
+        if self.enable is None or self._lit_by_another():
+            return False
+        fresh, enables = self._regs.fresh, (r.POSITIVE_ENABLE, r.NEGATIVE_ENABLE)
+        return bool(self.bias) or not (fresh(r.BIAS_CONTROL) == "pins" or any(map(fresh, enables)))
+
+    def _reset(self, trigger: Field) -> Iterator[float]:
+        regs = self._regs
+        regs.forget()
+        theirs = regs.values(() if self.backlight else BACKLIGHT_SETTINGS)
+        regs.write(trigger.register, bytes((trigger.mask,)))
+        regs.forget()
+        self._flagged = False
+        yield START_MS
+        regs.set(theirs)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from bld.plugin import Field, Flash, Line, Ports, Registers, Value, confirm_low, watch_edges
 from bld_rt4832a import registers as r
 from bld_rt4832a.backlight import Rt4832aBacklight
+from bld_rt4832a.cache import Cache
 from bld_rt4832a.settings import FlashTable, Pins
 
 CONTROL = r.FLASH_ENABLE.register
@@ -32,7 +33,7 @@ class Rt4832aFlash(Flash):
         self,
         table: FlashTable,
         pins: Pins,
-        regs: Registers,
+        regs: Cache,
         ports: Ports,
         backlight: Rt4832aBacklight | None,
     ) -> None:
@@ -67,6 +68,7 @@ class Rt4832aFlash(Flash):
                 **self.configuration,
             }
         )
+        self._regs.configured(self.configuration)
 
     def torch(self, current_ma: float) -> None:
         self._regs.set({r.TORCH_MA: current_ma}, force=True)

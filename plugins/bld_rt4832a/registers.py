@@ -40,7 +40,7 @@ TIMEOUT_MS = Field(0x07, (4, 0), TIMEOUT_STEPS)
 
 PERIODIC = Field(0x08, 7)
 PERIODIC_HZ = Field(0x08, 6, Choice(20, 33), doc="The rate of periodic mode, for a sleeping panel")
-NEEDS_PINS = Field(0x08, 5, doc="The rails run only with EN, ENP and ENM high (`dsv_en_mode`)")
+NEEDS_PINS = Field(0x08, 5, doc="Any of EN, ENP and ENM keeps the rails running (`dsv_en_mode`)")
 FLASH_OVP_SHUTDOWN = Field(0x08, 3, doc="Shut down on over-voltage, rather than only report it")
 VIN_MONITOR_V = Field(0x08, (2, 0), Steps(2.5, 3.2, 0.1))
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from bld.plugin import (
-    BacklightSettings,
     BiasSettings,
     Choice,
     DeviceSettings,
@@ -13,12 +12,18 @@ from bld.plugin import (
     LineAddress,
     Problem,
     PwmAddress,
+    PwmBacklightSettings,
+    Range,
     Settings,
 )
 from bld_rt4832a import registers as r
 
 MIN_HEADROOM_V = 0.15
 BEST_HEADROOM_V = 0.2
+PERIODIC_DELAY_MS = 1
+"""The chip's only delay that is shorter than the on-time of periodic mode."""
+MAX_BATTERY_V = 5.5
+EACH_CHANNEL = "for each channel. That is unconfirmed: a single LED may get twice as much"
 
 
 class Pins(Settings):
@@ -29,7 +34,7 @@ class Pins(Settings):
     enm: Annotated[LineAddress | None, "ENM, which switches the negative rail"] = None
 
 
-class BacklightTable(BacklightSettings):
+class BacklightTable(PwmBacklightSettings):
     dimming: Annotated[
         Literal["i2c", "pwm", "pwm-x-i2c"],
         "What carries the level; in `pwm-x-i2c` it is I2C, and the PWM pin dims it further",
@@ -66,6 +71,15 @@ class BiasTable(BiasSettings):
     positive_when_off: Annotated[str, r.POSITIVE_WHEN_OFF] = "ground"
     negative_when_off: Annotated[str, r.NEGATIVE_WHEN_OFF] = "ground"
     startup: Annotated[str, r.STARTUP] = "closed-loop"
+    periodic: Annotated[
+        bool, "Use periodic mode for a sleeping panel, if `order` and the delay allow it"
+    ] = True
+    sleep_delay_ms: Annotated[
+        float | None,
+        Range(0, 1000),
+        "The pause between the rails that a sleeping panel needs; by default `delay_ms`."
+        " Periodic mode needs 1 or less",
+    ] = None
     periodic_hz: Annotated[int, r.PERIODIC_HZ] = 20
     power_saving: Annotated[
         Literal["never", "asleep", "always"], "When the rails are plus and minus the battery"
@@ -74,6 +88,24 @@ class BiasTable(BiasSettings):
     @property
     def chip_keeps_order(self) -> bool:
         return self.order == "positive-first" and self.delay_ms in (1, 2, 5)
+
+    @property
+    def sleeps_periodically(self) -> bool:
+        delay_ms = self.delay_ms if self.sleep_delay_ms is None else self.sleep_delay_ms
+        return self.periodic and self.order == "positive-first" and delay_ms <= PERIODIC_DELAY_MS
+
+    def sleep_problems(self) -> Iterator[Problem]:
+        if self.periodic and not self.sleeps_periodically:
+            key, fix = "order", ""
+            if self.order == "positive-first":
+                key = "delay_ms" if self.sleep_delay_ms is None else "sleep_delay_ms"
+                fix = "set sleep_delay_ms = 1 if the panel allows that, or "
+            yield Problem(
+                key,
+                "the rails stay steady while the panel sleeps, as periodic mode restarts them"
+                f" positive first and 1 ms apart; {fix}set periodic = false to accept this",
+                warning=True,
+            )
 
     def boost_for(self, positive_v: float, negative_v: float) -> float:
         return self.boost_v or r.BOOST_STEPS.nearest(max(positive_v, -negative_v) + BEST_HEADROOM_V)
@@ -96,6 +128,16 @@ class BiasTable(BiasSettings):
                 " which adds ripple to that rail",
                 warning=True,
             )
+        if self.power_saving != "never":
+            smallest = min(map(abs, (self.positive_v, self.negative_v, *allowed)))
+            above = f", which can be above the {smallest:g} V that is set"
+            yield Problem(
+                "power_saving",
+                f"gives the panel plus and minus VIN, from 2.5 to {MAX_BATTERY_V:g} V"
+                f"{above if smallest < MAX_BATTERY_V else ''}; check that the panel allows your"
+                ' supply\'s whole range, or use "never"',
+                warning=True,
+            )
         if self.needs_pins and not (self.control == "pins" and self.chip_keeps_order):
             yield Problem(
                 "needs_pins",
@@ -104,6 +146,12 @@ class BiasTable(BiasSettings):
 
 
 class FlashTable(FlashSettings):
+    max_torch_ma: Annotated[
+        float, Range(0.001, 100_000), f"The highest torch current, {EACH_CHANNEL}"
+    ]
+    max_flash_ma: Annotated[
+        float, Range(0.001, 100_000), f"The highest pulse current, {EACH_CHANNEL}"
+    ]
     trigger: Annotated[
         Literal["i2c", "strobe"] | None,
         "How we light it; by default through `pins.strobe` if that is wired. Choose `i2c` where"

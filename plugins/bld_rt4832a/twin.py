@@ -12,6 +12,7 @@ from bld_rt4832a.twin_flash import INPUT_VOLTAGE, TIMEOUT, TXMASK_EVENT, FlashMo
 _RESET = bytes.fromhex("00 02 30 19 07 ff 3e 2f 0c 0a 00 00 24 28 5e 9c 00")
 _WRITABLE = bytes.fromhex("00 00 f8 f9 07 ff ff ff ef ff ff 00 ff ff ff ff 00")
 _BIAS_BITS = bytes.fromhex("00 00 00 00 00 00 00 00 e0 20 00 00 ff ff ff ff 00")
+_NO_BITS = bytes(len(_RESET))
 _DEFINED = {0x07: (0xC0, 0x40), 0x0D: (0x3F, 43), 0x0E: (0x3F, 40), 0x0F: (0x3F, 40)}
 """The fields that have undefined codes: each one's mask, and its highest defined value."""
 
@@ -57,7 +58,7 @@ class Rt4832aTwin(Twin):
     injections = (
         *_FLAGS,
         *("strobe", "txmask", "battery_v", "pwm_pin"),
-        *("flags_held", "flags_stuck", "reset_peaks"),
+        *("flags_held", "flags_stuck", "needs_all_pins", "reset_peaks"),
     )
 
     def __init__(self, wiring: Wiring) -> None:
@@ -73,22 +74,24 @@ class Rt4832aTwin(Twin):
         self._ready_at = -math.inf
         self._mask_level = (table.get("flash") or {}).get("txmask") != "active-low"
         if not state.enable:
-            self._reset_registers()
+            held = self._regs[0x08] & 0x20 and (state.enp or state.enm)
+            self._reset_registers(_BIAS_BITS if held else _NO_BITS)
             state.enable = not pins.get("enable")
         if not pins.get("txmask"):
             state.txmask = not self._mask_level
-        if not table.get("pwm"):
-            state.duty = (table.get("backlight") or {}).get("dimming") == "pwm-x-i2c"
+        light = table.get("backlight") or {}
+        if not table.get("pwm") and light.get("dimming") == "pwm-x-i2c":
+            state.duty = light.get("pwm_polarity") != "active-low"
         self._duty = state.duty
         self._backlight = BacklightModel(state, table.get("backlight"), self.violation)
-        self._bias = BiasModel(state, table.get("bias"), self.violation)
+        self._bias = BiasModel(state, table.get("bias"), self.violation, _BATTERY_V)
         self._flash = FlashModel(state, table.get("flash"), self.violation)
         self._backlight.update(0.0, 0, self._duty, settled=True)
 
     def inspect(self, t: float) -> dict[str, Any]:
         self._advance(t)
         backlight_ma, flash = self._backlight.ma(t), self._flash
-        boost_v, positive_v, negative_v = self._bias.outputs(t, self._battery_v())
+        boost_v, positive_v, negative_v = self._bias.outputs(t)
         return {
             "powered": self._state.enable,
             "backlight_ma": backlight_ma,
@@ -104,6 +107,8 @@ class Rt4832aTwin(Twin):
             "positive_v": 0.0 if "positive_short" in self._active else positive_v,
             "negative_v": 0.0 if "negative_short" in self._active else 0.0 - negative_v,
             "periodic": bool(self._regs[0x08] & 0x80 and boost_v),
+            "rail_restarts": self._bias.restarts,
+            "settings": self._settings(),
             "registers": {f"{at:02X}": self._peek(at) for at in range(1, len(_RESET))},
         }
 
@@ -131,7 +136,11 @@ class Rt4832aTwin(Twin):
         setattr(self._state, name, level)
         if name == "enable":
             self._ready_at = t + _START_UP_S
-            self._reset(t, None if level else "EN dropped")
+            if self._bias.held_by_pins():
+                self._reset_registers(keep=_BIAS_BITS)
+                self._update_lights(t)
+            else:
+                self._reset(t, None if level else "EN dropped")
         elif name == "strobe":
             self._flash.strobe_changed(t, self._conditions, self._txmask_high())
         elif name == "txmask":
@@ -145,7 +154,7 @@ class Rt4832aTwin(Twin):
             self.violation(f"PWM at {1e9 / period_ns:.0f} Hz is outside 400 Hz to 20 kHz")
         self._state.duty = duty_ns / period_ns
         self._duty = self._active.get("pwm_pin", self._state.duty)
-        self._backlight.update(t, self._conditions, self._duty)
+        self._update_backlight(t)
 
     def inject(self, t: float, name: str, active: bool, value: float | None) -> None:
         top = {"battery_v": 6, "pwm_pin": 1}.get(name)
@@ -163,10 +172,25 @@ class Rt4832aTwin(Twin):
                 self._active[name] = value or 0.0
             self._duty = self._active.get("pwm_pin", self._state.duty)
             self._update_lights(t)
+            if name in ("battery_v", "needs_all_pins"):
+                self._bias.battery_v = self._battery_v()
+                self._bias.needs_all_pins = "needs_all_pins" in self._active
+                self._bias.update(t)
 
     def brown_out(self, t: float) -> None:
         self._advance(t)
         self._reset(t, None)
+
+    def _settings(self) -> dict[str, Any]:
+        """The fields that no current or voltage shows."""
+        regs = self._regs
+        return {
+            "ovp_v": (18, 22, 25, 29, 33, 36, 36, 36)[regs[0x02] >> 5],
+            "switching_khz": 1000 if regs[0x03] & 0x80 else 500,
+            "switching_mhz": (4, 2, None, None)[regs[0x07] >> 6],
+            "current_limit_a": 2.8 if regs[0x07] & 0x20 else 1.9,
+            "startup": "open-loop" if regs[0x0C] & 0x01 else "closed-loop",
+        }
 
     def _advance(self, t: float) -> None:
         self._flash.advance(t)
@@ -200,7 +224,7 @@ class Rt4832aTwin(Twin):
         regs[register] = value & writable
         if register == 0x05:
             self._state.code = regs[0x04] << 8 | value
-            self._backlight.update(t, self._conditions, self._duty)
+            self._update_backlight(t)
         elif register != 0x04:
             self._control_written(t, register, old, value)
 
@@ -224,10 +248,10 @@ class Rt4832aTwin(Twin):
             fire = bool(old & ~value & 0x10)
         self._backlight.check_boost(t, register, old)
         self._update_lights(t, fire=fire)
-        if register == 0x09 or register >= 0x0C:
+        if register in (0x08, 0x09) or register >= 0x0C:
             self._bias.update(t)
 
-    def _reset_registers(self, keep: bytes = bytes(len(_RESET))) -> None:
+    def _reset_registers(self, keep: bytes = _NO_BITS) -> None:
         for register, kept in enumerate(keep):
             self._regs[register] = self._regs[register] & kept | _RESET[register] & ~kept
         self._state.code = 0x7FF
@@ -246,8 +270,14 @@ class Rt4832aTwin(Twin):
             conditions |= INPUT_VOLTAGE
         self._conditions = conditions if self._state.enable else 0
         self._state.flags |= self._conditions
-        self._backlight.update(t, self._conditions, self._duty)
+        self._update_backlight(t)
         self._flash.update(t, self._conditions, self._txmask_high(), fire=fire)
+
+    def _update_backlight(self, t: float) -> None:
+        was_dark = not self._backlight.heading_ma
+        self._backlight.update(t, self._conditions, self._duty)
+        if was_dark and self._backlight.heading_ma and self._bias.waking(t):
+            self.violation("the backlight lights within 20 ms of the end of periodic mode")
 
     def _battery_v(self) -> float:
         return self._active.get("battery_v", _BATTERY_V)

@@ -25,7 +25,8 @@ class BacklightModel:
         """The mapping and resolution bits, or None while dark."""
         self._from = self._to = self._ramp_s = 0.0
         self._start = -math.inf
-        self._heading_ma = math.inf
+        self.heading_ma = math.inf
+        """The current at the end of the ramp."""
         self.peak_ma = 0.0
 
     def ma(self, t: float) -> float:
@@ -44,7 +45,7 @@ class BacklightModel:
         shut_down = conditions & _OVER_TEMPERATURE or (conditions & _OVER_VOLTAGE and mode & 0x20)
         if shut_down or not (mode & 0x01 and mode & 0x18):
             self._law = None
-            self._from = self._to = self._heading_ma = 0.0
+            self._from = self._to = self.heading_ma = 0.0
             return
         mapping, timing = regs[0x02], regs[0x03]
         law = (mapping & 0x10, timing & 0x01)
@@ -60,9 +61,9 @@ class BacklightModel:
         heading_ma = self._current(target)
         if heading_ma > self.peak_ma:
             self.peak_ma = max(self.peak_ma, self.ma(t + _TRANSFER_S))
-        if heading_ma > self._limit_ma * 1.001 and heading_ma > self._heading_ma and not settled:
+        if heading_ma > self._limit_ma * 1.001 and heading_ma > self.heading_ma and not settled:
             self._violation(f"the backlight is set to {heading_ma:.4g} mA, over the board's limit")
-        self._heading_ma = heading_ma
+        self.heading_ma = heading_ma
 
     def check_boost(self, t: float, register: int, old: int) -> None:
         """The boost must start at 500 kHz."""

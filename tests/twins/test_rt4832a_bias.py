@@ -138,8 +138,8 @@ def test_a_live_change_with_the_boost_first():
 
 
 def test_the_partial_reset_spares_the_rails():
-    rig = panel(boost="E2").write(f"{ON} 0A=19 08=8C").wait(20).write("0A=80").wait(50)
-    assert (*rails(rig), rig["periodic"], rig["backlight_ma"]) == (5.5, -5.5, True, 0)
+    rig = panel(boost="E2").write(f"{ON} 0A=19").wait(20).write("0A=80").wait(50)
+    assert (*rails(rig), rig["backlight_ma"]) == (5.5, -5.5, 0)
     assert (rig.read(0x0A), rig["violations"]) == (0, [])
 
 
@@ -151,3 +151,65 @@ def test_a_floating_rail_outlasts_a_grounded_one():
 
 def test_power_saving_passes_the_battery_through():
     assert rails(pmic().write("0C=FE").inject("battery_v", value=3.9).wait(5)) == (3.9, -3.9)
+
+
+def test_power_saving_can_be_above_the_set_voltage():
+    rig = pmic().write("0D=04 0E=40 0F=80 0C=FE").inject("battery_v", value=4.4).wait(5)
+    assert (*rails(rig), rig["boost_v"]) == (4.4, -4.4, 4.4)
+
+
+def cycling(settings, **board):
+    return panel(**{"delay_ms": 1, "boost": "62"} | board).write(ON).wait(20).write(settings)
+
+
+@pytest.mark.parametrize(("mode", "period_ms"), [("8C", 50), ("CC", 30)])
+def test_periodic_mode_restarts_floating_rails_for_a_whole_night(mode, period_ms):
+    rig = cycling(f"0C=48 08={mode}").wait(period_ms - 1)
+    assert (rig["rail_restarts"], rig.wait(2)["rail_restarts"]) == (0, 1)
+    rig.write("0A=80").wait(period_ms * 1_000_000)
+    assert (rig["rail_restarts"], rig["periodic"]) == (1_000_001, True)
+    assert (rails(rig), rig["violations"]) == ((5.5, -5.5), [])
+
+
+def test_periodic_mode_discharges_the_rails_if_they_are_set_so():
+    rig = cycling("08=8C").wait(49)
+    assert rails(rig) == (0, 0)
+    assert rig["violations"] == [
+        f"periodic mode grounds the {rail} rail in each period" for rail in ("negative", "positive")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("delay", "board", "words"),
+    [
+        ("22", {"order": "negative-first", "delay_ms": 1}, "the panel needs 1 ms"),
+        ("62", {"delay_ms": 5}, "the panel needs 5 ms"),
+        ("A2", {"delay_ms": 2}, "ends before the negative rail has started"),
+        ("E2", {"delay_ms": 5}, "ends before the negative rail has started"),
+    ],
+)
+def test_periodic_mode_has_only_the_chips_order_and_delay(delay, board, words):
+    rig = cycling("0C=48", **board)
+    before = len(rig["violations"])
+    rig.write(f"0D={delay} 08=8C").wait(500)
+    assert any(words in text for text in rig["violations"][before:])
+
+
+@pytest.mark.parametrize(("wait_ms", "violated"), [(19, True), (20, False)])
+def test_the_backlight_waits_20_ms_after_periodic_mode(wait_ms, violated):
+    rig = cycling("0C=48 08=8C").wait(70).write("08=0C").wait(wait_ms).write("0A=19")
+    assert rig.violated("within 20 ms") == violated
+
+
+def test_resting_rails_that_are_switched_off_go_down():
+    rig = cycling("0C=48 08=8C").wait(20).write(OFF).wait(20)
+    assert rails(rig) == (0, 0)
+
+
+@pytest.mark.parametrize(("reading", "volts"), [(None, 5.5), ("needs_all_pins", 0)])
+@pytest.mark.parametrize("low", ["enable", "enm"])
+def test_dsv_en_mode_needs_any_of_the_three_pins_or_all(reading, volts, low):
+    rig = pmic().write(f"{VOLTAGES} 09=2A 08=2C").pins(enp=1, enm=1).wait(5)
+    if reading:
+        rig.inject(reading)
+    assert rig.pins(**{low: 0}).wait(50)["positive_v"] == volts

@@ -229,7 +229,7 @@ async def test_a_chip_that_is_reset_just_before_it_fires_is_switched_off_at_once
         await bench.call("backlight.set", level=0.5)
         bench.inject("pmic", "bus_khz", value=100)  # 0.39 ms a read and 0.29 ms a write
         shot = fire(bench, 800, 500)
-        await bench.wait(4 * 0.39 + 2.5 * 0.29)
+        await bench.wait(3 * 0.39 + 2.5 * 0.29)
         bench.inject("pmic", "brown_out", value=0)
         assert (await shot)["outcome"] == "fault"
         current, milliseconds = last_pulse(bench)

@@ -93,7 +93,7 @@ async def test_other_ramps_keep_running():
 @pytest.mark.parametrize(("hz", "bits"), [(20, 0b10), (33, 0b11)])
 @virtual
 async def test_sleep_uses_periodic_mode(hz, bits):
-    async with Bench(pmic(bias=f"periodic_hz = {hz}", rest=PANEL)) as bench:
+    async with Bench(pmic(bias=f"periodic_hz = {hz}\nsleep_delay_ms = 1", rest=PANEL)) as bench:
         with pytest.raises(Invalid):
             await bench.call("panel.sleep")
         await bench.call("panel.on")
@@ -111,7 +111,7 @@ async def test_sleep_uses_periodic_mode(hz, bits):
 
 @virtual
 async def test_two_panels_share_a_bias():
-    async with Bench(BOARD + SIDE) as bench:
+    async with Bench(BOARD.replace("delay_ms = 5", "delay_ms = 1") + SIDE) as bench:
         await bench.call("panel.on", panel="main")
         await bench.call("panel.on", panel="side")
         with pytest.raises(Busy, match="main, side"):

@@ -145,7 +145,7 @@ def test_a_bus_failure_at_every_transfer(board, operation, outage):
     transfer = 0
     while fail_at(board, operation, outage, transfer):
         transfer += 1
-    assert transfer >= 2
+    assert transfer >= 1
 
 
 @virtual
