@@ -40,7 +40,7 @@ METHODS: dict[str, Method] = {
     "bias.get": Method(p.OnDevice, r.BiasState, "The rails' state", True),
     "panel.on": Method(p.OnPanel, r.PanelState, "Power a panel up, or wake it"),
     "panel.off": Method(p.OnPanel, r.PanelState, "Power a panel down"),
-    "panel.sleep": Method(p.OnPanel, r.PanelState, "Backlight off, rails in periodic mode"),
+    "panel.sleep": Method(p.OnPanel, r.PanelState, "Backlight off, rails periodic if allowed"),
     "panel.get": Method(p.OnPanel, r.PanelState, "A panel's state", True),
     "flash.torch": Method(p.FlashTorch, r.FlashLease, "Light the torch until the lease ends"),
     "flash.fire": Method(p.FlashFire, r.Shot, "Fire one pulse; answers when it is over"),

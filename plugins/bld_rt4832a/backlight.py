@@ -11,7 +11,6 @@ from bld.plugin import (
     Backlight,
     EnableDelays,
     Exponential,
-    Field,
     Linear,
     Ports,
     PwmAddress,
@@ -132,13 +131,12 @@ class Rt4832aBacklight(Backlight):
     def ramp_time(self, start: int, end: int, wanted_ms: float) -> float | None:
         return min(r.RAMP_TIMES_MS, key=lambda ms: abs(ms - wanted_ms))
 
-    def give_up_enable(self) -> dict[Field, Value]:
-        """Get ready to do without 0A. Returns our bits for the write that enables the flash."""
+    def give_up_enable(self) -> None:
+        """Get ready to do without 0A. The write that enables the flash enables the backlight."""
         self._sharing = True
         if not self._lit:
             self._darken()
             self._soft_start()
-        return {r.BACKLIGHT_ENABLE: True}
 
     def take_back_enable(self) -> None:
         self._sharing = False

@@ -61,17 +61,25 @@ class Cache(Registers):
     def set(
         self, values: Mapping[Field, Value], *, force: bool = False, once: bool = False
     ) -> None:
-        """A shared register is read again first, and only our own settings in it are restored."""
-        stale = {
+        """A shared register is read again first, unless the write is one that lights.
+
+        That one must be quick, so its register is read beforehand, with `read_if_shared`.
+        """
+        shared = {
             field.register
             for field, value in values.items()
-            if field.register in self._shared and field.register in self._cache
-            if force or self.get(field) != value
+            if field.register in self._shared and (force or self.get(field) != value)
         }
-        for register in stale:
-            del self._cache[register]
-        ours = {field: value for field, value in self._ours.items() if field.register in stale}
+        for register in () if once else shared:
+            self.read_if_shared(register)
+        # The other program may have written over our settings.
+        ours = {field: value for field, value in self._ours.items() if field.register in shared}
         super().set({**values, **ours, **values}, force=force, once=once)
+
+    def read_if_shared(self, register: int) -> None:
+        if register in self._shared:
+            self._cache.pop(register, None)
+            self.byte(register)
 
     def forget(self) -> None:
         super().forget()

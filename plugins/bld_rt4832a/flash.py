@@ -96,11 +96,13 @@ class Rt4832aFlash(Flash):
         else:
             confirm_low(self._trigger)
             self._enable("flash", by_pin=True)
-            self._staged = True
+        self._staged = True
 
     def fire(self) -> None:
         if not self._staged:
             self._enable("flash", by_pin=self._trigger is not None)
+        elif self._trigger is None:
+            self._write_enable("flash")
         if self._trigger is not None:
             self._fired = True
             self._trigger.set(True)
@@ -167,11 +169,17 @@ class Rt4832aFlash(Flash):
         if self._trigger is not None:
             self._trigger.set(False)
 
-    def _make_way(self, *, by_pin: bool) -> dict[Field, Value]:
-        """All that comes before Flash Enable. Returns the backlight's bits for that write."""
+    def _make_way(self, *, by_pin: bool) -> None:
+        """All that comes before Flash Enable."""
         self._regs.set({r.STROBE_ENABLE: by_pin})
-        return self._backlight.give_up_enable() if self._backlight else {}
+        if self._backlight is not None:
+            self._backlight.give_up_enable()
+        self._regs.read_if_shared(CONTROL)
+
+    def _write_enable(self, mode: str) -> None:
+        parked = {r.BACKLIGHT_ENABLE: True} if self._backlight else {}
+        self._regs.set({r.FLASH_MODE: mode, r.FLASH_ENABLE: True, **parked}, force=True, once=True)
 
     def _enable(self, mode: str, *, by_pin: bool) -> None:
-        shared = self._make_way(by_pin=by_pin)
-        self._regs.set({r.FLASH_MODE: mode, r.FLASH_ENABLE: True, **shared}, force=True, once=True)
+        self._make_way(by_pin=by_pin)
+        self._write_enable(mode)

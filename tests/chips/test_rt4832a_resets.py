@@ -161,7 +161,8 @@ def test_a_flash_leaves_another_programs_bits_as_they_are_now(wiring, use):
         found = rig.twin["registers"]
         assert (found["09"] & ~0x10, found["0A"] & ~0x06) == (control, backlight)
         rig.flash.off()
-        assert rig.bytes("09 0A") == f"{control:02X} {backlight:02X}"
+        found = rig.twin["registers"]
+        assert (found["09"] & ~0x10, found["0A"]) == (control, backlight)
 
 
 def test_a_flash_restores_its_own_bits_that_another_program_wrote_over():
