@@ -15,10 +15,11 @@ import pytest
 from tests.client.test_commands import running, twin
 
 ROOT = Path(__file__).parents[2]
+PAGES = ("clients.md", "camera.md", "protocol.md")
 
 
 def blocks(language):
-    text = "".join((ROOT / "docs" / page).read_text() for page in ("clients.md", "camera.md"))
+    text = "".join((ROOT / "docs" / page).read_text() for page in PAGES)
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 

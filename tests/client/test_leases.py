@@ -105,3 +105,20 @@ def test_a_lease_whose_renewals_go_unanswered_is_lost(script):
         script.answer(script.expect("backlight.hold"), grant)
         script.expect("lease.renew")
         assert taking.result(PATIENCE_S).wait(PATIENCE_S) == "expired"
+
+
+def test_a_released_daemon_is_asked_again_without_what_it_does_not_know(script):
+    grant = {"lease": "1-s", "kind": "hold", "device": "d", "lease_ms": 9000, "expires_at": 0}
+    with script.connect() as board:
+        taking = script.meanwhile(board.backlight.hold, level=1, label="video")
+        script.expect("status")
+        for unknown in ("label", "while_connected"):
+            request = script.expect("backlight.hold")
+            assert request["params"][unknown]
+            message = f"backlight.hold has no parameter {unknown!r}; it takes device, level"
+            error = {"code": -32602, "message": message, "data": {"kind": "invalid"}}
+            script.answer(request, error=error)
+        request = script.expect("backlight.hold")
+        assert request["params"].keys() == {"level", "deadline"}
+        script.answer(request, grant)
+        script.serve("lease.release", taking.result(PATIENCE_S).release, {})
