@@ -3,13 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: help demo test lint test-kernel bench soak mutate
+ARCH ?= $(shell dpkg --print-architecture)
+
+.PHONY: help demo test lint test-kernel test-newest bench soak deb libraries mutate
 
 help:
 	@echo 'make demo         a tour on simulated chips'
 	@echo 'make test         the tests; TEST="..." is passed to pytest'
 	@echo 'make lint         ruff, mypy and the import rules'
 	@echo 'make test-kernel  the service on a real kernel under QEMU (Debian 12, x86-64)'
+	@echo 'make test-newest  the tests on the Python of Debian 13, or of SUITE=...'
+	@echo 'make deb          a package for Debian 12 in dist/; ARCH=amd64 or arm64'
+	@echo 'make libraries    record the newest libraries for that package'
 	@echo 'make bench        the benchmarks; BENCH="..." is passed to them'
 	@echo 'make soak         the long run; SOAK="--short" shortens it'
 	@echo 'make mutate       do the tests notice mistakes in the drivers? MUTATE=rt4532 tries one'
@@ -28,6 +33,16 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
 
 test-kernel:
 	tests/kernel/run $(TEST)
+	$(if $(TEST),,tests/kernel/package/run)
+
+test-newest:
+	.ci/newest-python $(TEST)
+
+deb:
+	packaging/build-deb $(ARCH)
+
+libraries:
+	packaging/record-libraries
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(BENCH)
