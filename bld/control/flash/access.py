@@ -68,6 +68,10 @@ class FlashControl(Function):
         return self.emitter.hazard
 
     @property
+    def showing(self) -> bool:
+        return self.emitter.hazard
+
+    @property
     def watchful(self) -> bool:
         return type(self.chip).lit is not Flash.lit
 

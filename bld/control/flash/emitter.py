@@ -9,6 +9,7 @@ import anyio
 
 from bld.control.context import log
 from bld.control.device.device import Device
+from bld.control.device.supervisor import LAST_PROBE_S
 from bld.control.flash.use import Burn, Pulse, Use
 from bld.plugin import Flash, HardwareError
 from bld.protocol.errors import Offline, RequestError
@@ -34,6 +35,7 @@ class Emitter:
         self._now = device.context.now
         self._forcing = anyio.Lock(fast_acquire=True)
         self._insisting: Burn | None = None
+        self._retrying = False
 
     @property
     def hazard(self) -> bool:
@@ -74,7 +76,7 @@ class Emitter:
                 await self.cut(burn)
                 if self.hazard:
                     await self.device.settled()
-                if not burn.dark and burn.mode == "pulse":
+                if not burn.dark and burn.timed_out_at > -math.inf:
                     while not burn.dark and self._now() < burn.timed_out_at:
                         await anyio.sleep(0.004)
                     self.mark_dark(burn)
@@ -103,6 +105,7 @@ class Emitter:
                     if burn.dark:
                         return
                 log.critical("the flash may be lit", device=device.name, error=str(error))
+                self._context.spawn(self._retry_unprobed)
                 raise Offline(
                     f"the flash of {device.name} may be lit, and the daemon keeps trying to switch"
                     f" it off: {error}"
@@ -173,8 +176,25 @@ class Emitter:
 
         # The lock, since a chip that is starting must be left alone.
         async with device.lock:
-            if not await device.held_down():
+            if burn is None and await device.held_down():
+                self.offs += 1
+            else:
                 await device.call(force_off, urgent=True)
+
+    async def _retry_unprobed(self) -> None:
+        """A chip that is down is not probed in a suspend, so nothing else would try again."""
+        device, offs, pause_s = self.device, self.offs, RETRY_S
+        if self._retrying:
+            return
+        self._retrying = True
+        while True:
+            await anyio.sleep(pause_s)
+            if self.offs != offs or device.online or device.powered or device.retired:
+                break
+            with contextlib.suppress(Offline):
+                await self._force_off_unstarted(self.burn)
+            pause_s = min(2 * pause_s, LAST_PROBE_S)
+        self._retrying = False
 
     def _force_off(self, known: Burn | None) -> None:
         """A burn that began after the request is somebody's by right."""

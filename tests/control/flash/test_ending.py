@@ -167,3 +167,21 @@ async def test_a_dead_bus_cannot_vouch_for_a_torch_that_is_not_ours():
         assert critical(bench)
         await bench.wait(1000)
         assert led(bench) == 0
+
+
+@pytest.mark.parametrize("ours", [False, True])
+@virtual
+async def test_a_suspend_says_that_it_failed_and_keeps_trying(ours):
+    async with Bench(pmic(pins='enable = "EN0"' if ours else "")) as bench:
+        await bench.wait(2500)
+        if ours:
+            await bench.call("flash.torch", lease_ms=60_000)
+        else:
+            light_from_outside(bench)
+        bench.inject("pmic", "lost_gpio")
+        bench.inject("pmic", "bus_error", duration_ms=10_000)
+        with pytest.raises(Offline, match="may be lit"):
+            await bench.call("system.suspend")
+        assert led(bench)
+        await bench.wait(16_000)
+        assert led(bench) == 0
