@@ -65,7 +65,8 @@ class Bench:
         for name, config in self.board.devices.items():
             self.sim.add(name, config.plugin, config.settings)
         self.trace, self.events, self.logs = [], [], []
-        kept = [str(runtime / name) for name in ("wanted.note", "covered.json")] if runtime else []
+        names = ("wanted.note", "covered.json", "woken") if runtime else ()
+        kept = [str(runtime / name) for name in names]
         self._files = Files(state and str(state), *kept)
         self._allow_violations = violations
         self._stack = contextlib.AsyncExitStack()

@@ -65,6 +65,10 @@ class Context:
         self.stopping = False
         self.powering_down = False
         """A stop takes everything down, as a suspend does."""
+        self.hurried_by: list[str] = []
+        """A suspend or a stop that is under way, or waits for its turn."""
+        self.on_wait: Callable[[], None] = lambda: None
+        """Called when a panel begins to wait for a client's signal."""
         self.on_suspend: Callable[[], None] = lambda: None
         """Called when the daemon is suspended or resumed, before the hardware follows."""
         self.budgeted = False
@@ -81,8 +85,7 @@ class Context:
         return self.wanted.state.suspended or self.powering_down
 
     def set_suspended(self, suspended: bool) -> None:
-        self.wanted.state.suspended = suspended
-        self.wanted.keep()
+        self.wanted.set_suspended(suspended)
         self.on_suspend()
 
     def worker(self, name: str) -> Worker:

@@ -28,7 +28,7 @@ from bld.protocol.results import Reloaded
 from bld.server import logs, runtime
 from bld.server.events import EventLog
 from bld.server.handlers import dispatcher
-from bld.server.notify import feed_watchdog, notify, status_line
+from bld.server.notify import Notifier, Watchdog, may_freeze, status_line
 from bld.server.sockets import Sockets
 from bld.server.tracefile import TraceFile
 from bld.sim import Simulator
@@ -85,6 +85,7 @@ class Daemon:
         self._bound = board.daemon
         self._folder = folder
         self._reloading = anyio.Lock()
+        self._notifier = Notifier()
 
     async def run(self) -> None:
         clock = Clock()
@@ -110,7 +111,7 @@ class Daemon:
                 gc.freeze()
                 self._announce(events)
                 await self._obey(signals)
-                notify(STOPPING=1)
+                self._notifier.notify(STOPPING=1)
                 await lifecycle.stop(board)
                 with anyio.move_on_after(LAST_ANSWERS_S):
                     while rpc.in_flight or sockets.unsent:
@@ -124,7 +125,9 @@ class Daemon:
         return LinuxBackend()
 
     def _announce(self, events: EventLog) -> None:
-        board = self._controller
+        board, notify = self._controller, self._notifier.notify
+        watchdog = Watchdog(self._notifier, partial(may_freeze, board))
+        board.context.on_suspend = watchdog.review
 
         def update_status(topic: bytes, _: bytes) -> None:
             if topic.startswith(STATUS_TOPICS):
@@ -132,7 +135,7 @@ class Daemon:
 
         events.listeners.append(update_status)
         board.context.publish("system.started", DAEMON, "start")
-        board.context.spawn(feed_watchdog)
+        board.context.spawn(watchdog.feed)
         notify(READY=1)
         log.info(
             "ready",
@@ -204,6 +207,7 @@ class Daemon:
             os.path.join(paths.state_dir(), name("levels.json")) if saves else None,
             runtime.note(self._folder, simulated=simulated),
             os.path.join(self._folder, name("covered.json")),
+            os.path.join(self._folder, name("woken")),
         )
 
     @contextlib.contextmanager

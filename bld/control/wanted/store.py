@@ -29,6 +29,8 @@ class Files(NamedTuple):
     note: str | None = None
     covered: str | None = None
     """What a daemon without the note leaves: the levels of backlights that something covered."""
+    woken: str | None = None
+    """What the sleep unit leaves when the system wakes, in case no daemon is there to hear it."""
 
 
 class Wanted:
@@ -47,6 +49,9 @@ class Wanted:
         elif files.note is not None and os.path.lexists(files.note):
             self._resume(files.note)
         self.state.boot = boot_id()
+        self._woken = files.woken
+        if self._woken is not None and os.path.lexists(self._woken):
+            self.state.suspended = False
         for name, light in self.state.backlights.items():
             if light.asked and light.level is not None:
                 self.saved.note(name, light.level)
@@ -72,6 +77,13 @@ class Wanted:
 
     def supply(self, name: str) -> PowerRecord:
         return _record(self.state.supplies, name, PowerRecord)
+
+    def set_suspended(self, suspended: bool) -> None:
+        if suspended and self._woken is not None:
+            with contextlib.suppress(OSError):
+                os.unlink(self._woken)
+        self.state.suspended = suspended
+        self.keep()
 
     def keep(self) -> None:
         """Put the state in the note. It takes microseconds, and never fails the caller."""
