@@ -38,15 +38,25 @@ def bias_command(args: argparse.Namespace) -> int:
 
 
 def panel_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("action", choices=("on", "off", "sleep", "get"))
-    parser.add_argument("name", nargs="?", help="the panel, where there are several; or use -d")
+    parser.add_argument("action", choices=("on", "off", "sleep", "get", "signal"))
+    parser.add_argument(
+        "name",
+        nargs="?",
+        help="the panel, where there are several (or use -d); for signal, its name",
+    )
     add_connection_arguments(parser)
 
 
 def panel_command(args: argparse.Namespace) -> int:
-    if args.name and args.device and args.name != args.device:
+    params = {"panel": args.name or args.device}
+    if args.action == "signal":
+        if not args.name:
+            raise BldError("name the signal, as the wait_for step does: `bld panel signal display`")
+        params = {"panel": args.device, "name": args.name}
+    elif args.name and args.device and args.name != args.device:
         raise BldError(f"name one panel, not both {args.name!r} and {args.device!r}")
     with open_connection(args) as connection:
-        state = connection.call(f"panel.{args.action}", panel=args.name or args.device)
-    show(args, state, [f"{state['panel']}  {state['state']}"])
+        state = connection.call(f"panel.{args.action}", **params)
+    waiting = f", waiting for {state['waiting_for']}" if state.get("waiting_for") else ""
+    show(args, state, [f"{state['panel']}  {state['state']}{waiting}"])
     return 0

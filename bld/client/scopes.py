@@ -37,6 +37,7 @@ class Panel(_Group[Mode]):
     on = Call("panel.on", p.OnPanel, r.PanelState)
     off = Call("panel.off", p.OnPanel, r.PanelState)
     sleep = Call("panel.sleep", p.OnPanel, r.PanelState)
+    signal = Call("panel.signal", p.PanelSignal, r.PanelState)
     get = Call("panel.get", p.OnPanel, r.PanelState)
 
 

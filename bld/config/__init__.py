@@ -9,6 +9,7 @@ from bld.config.model import (
     PanelSettings,
     PowerSettings,
     Step,
+    SupplySettings,
     TcpSettings,
 )
 from bld.config.report import BoardError
@@ -22,6 +23,7 @@ __all__ = [
     "PanelSettings",
     "PowerSettings",
     "Step",
+    "SupplySettings",
     "TcpSettings",
     "load_board",
     "parse_board",

@@ -4,7 +4,7 @@ import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 
-from bld.config.model import DeviceConfig, PanelSettings
+from bld.config.model import DeviceConfig, PanelSettings, SupplySettings
 from bld.config.report import Path, Report, dotted, shown
 from bld.config.wiring import Address, addresses
 from bld.plugin import I2cAddress, LineAddress, PwmAddress, SysfsAddress, UartAddress
@@ -27,9 +27,14 @@ def label(address: Address | SysfsAddress) -> str:
 
 
 def check_conflicts(
-    devices: Mapping[str, DeviceConfig], panels: Mapping[str, PanelSettings], report: Report
+    devices: Mapping[str, DeviceConfig],
+    panels: Mapping[str, PanelSettings],
+    supplies: Mapping[str, SupplySettings],
+    report: Report,
 ) -> None:
     claims: list[tuple[Path, Address | SysfsAddress]] = []
+    for name, supply in supplies.items():
+        claims += addresses(supply, ("supplies", name))
     for name, device in devices.items():
         claims += addresses(device.settings, ("devices", name))
         with suppress(Exception):  # The keys that name the folders may be the bad ones.

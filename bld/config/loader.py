@@ -9,7 +9,16 @@ from bld.config.auto import AutoSettings
 from bld.config.auto_relations import check_auto
 from bld.config.conflicts import check_conflicts
 from bld.config.devices import Chips, read_device
-from bld.config.model import Board, DaemonSettings, PanelSettings, PowerSettings
+from bld.config.model import (
+    NAME,
+    NAME_RULE,
+    Board,
+    DaemonSettings,
+    PanelSettings,
+    PowerSettings,
+    SupplySettings,
+)
+from bld.config.panels import check_panels, check_supplies
 from bld.config.relations import Relations
 from bld.config.report import Report, alternatives, closest, shown
 from bld.config.tables import Reader
@@ -19,9 +28,8 @@ from bld.plugin import Range
 
 VERSION = 1
 MAX_ENTRIES = 256
-NAME = "[A-Za-z0-9_-]{1,64}"
 RESERVED_NAME = "daemon"
-SECTIONS = ("version", "devices", "groups", "panels", "power", "daemon", "auto")
+SECTIONS = ("version", "supplies", "devices", "groups", "panels", "power", "daemon", "auto")
 
 
 def load_board(path: str) -> Board:
@@ -57,6 +65,7 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
         name: read_device(raw, ("devices", name), chips, report)
         for name, raw in _entries(top, "devices", report).items()
     }
+    supplies = _read_entries(top, "supplies", SupplySettings, report)
     groups = _read_entries(top, "groups", tuple[str, ...], report)
     panels = _read_entries(top, "panels", PanelSettings, report)
     power = reader.read(top["power"], PowerSettings, ("power",)) if "power" in top else None
@@ -64,13 +73,16 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
     auto = reader.read(top.get("auto", {}), AutoSettings, ("auto",))
 
     readable = {name: device for name, device in devices.items() if device is not None}
-    check_conflicts(readable, panels, report)
+    check_conflicts(readable, panels, supplies, report)
     if devices and "devices" not in meant:
         relations = Relations(devices, report)
         for name, members in groups.items():
             relations.check_group(name, members)
-        for name, panel in panels.items():
-            relations.check_panel(name, panel)
+        declared = top.get("supplies", {})
+        named = declared if isinstance(declared, dict) and "supplies" not in meant else None
+        check_panels(panels, groups, relations, report)
+        if named is not None:
+            check_supplies(named, readable, panels, report)
         if isinstance(power, PowerSettings):
             relations.check_power(power)
         check_auto(auto, devices, groups, report)
@@ -80,7 +92,7 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
         key_file = os.path.join(os.path.dirname(path), daemon.tcp.key_file)
         daemon = replace(daemon, tcp=replace(daemon.tcp, key_file=key_file))
     warnings = report.lines(warnings=True)
-    return Board(path, text, readable, groups, panels, power, daemon, warnings, auto)
+    return Board(path, text, readable, groups, panels, power, daemon, warnings, auto, supplies)
 
 
 def _entries(top: dict[str, Any], section: str, report: Report) -> dict[str, Any]:
@@ -97,7 +109,7 @@ def _entries(top: dict[str, Any], section: str, report: Report) -> dict[str, Any
         if name == RESERVED_NAME:
             report.add((section, name), "this name is reserved for the daemon's own events")
         elif not re.fullmatch(NAME, name):
-            report.add((section, name), "a name is 1 to 64 of A-Z, a-z, 0-9, _ and -")
+            report.add((section, name), NAME_RULE)
     return entries
 
 

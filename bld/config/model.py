@@ -1,36 +1,60 @@
 """A checked board file."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from bld.config.auto import AutoSettings
 from bld.plugin import DeviceSettings, LineAddress, Plugin, Problem, Range, Settings
+from bld.plugin.settings import supply_of
 
+NAME = "[A-Za-z0-9_-]{1,64}"
+NAME_RULE = "a name is 1 to 64 of A-Z, a-z, 0-9, _ and -"
 Z85 = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#"
 
 
-class Step(Settings):
-    """One step of a panel's sequence: exactly one of `bias`, `line`, `wait_ms` and `backlight`."""
+ACTIONS = ("supply", "bias", "line", "wait_ms", "wait_for", "backlight")
+SIGNAL_TIMEOUT_MS = 2000.0
 
+
+class Step(Settings):
+    """One step of a panel's sequence.
+
+    It has exactly one of `supply`, `bias`, `line`, `wait_ms`, `wait_for` and `backlight`.
+    """
+
+    supply: Annotated[str | None, "The supply that the panel needs from here on"] = None
     bias: Annotated[str | None, "The device whose rails are switched"] = None
     line: Annotated[LineAddress | None, "A GPIO line, such as a logic supply or a reset"] = None
     value: Annotated[
         bool | None, "What `line` is set to; by default true in `on` and false in `off`"
     ] = None
     wait_ms: Annotated[float | None, Range(0, 10_000), "A pause"] = None
-    backlight: Annotated[str | None, "The device whose backlight is lit or darkened"] = None
+    wait_for: Annotated[str | None, "A name; the step waits for `panel.signal` with it"] = None
+    timeout_ms: Annotated[
+        float | None, Range(1, 20_000), "When `wait_for` fails; by default after 2000"
+    ] = None
+    backlight: Annotated[str | None, "The device or group that is lit or darkened"] = None
     fade_ms: Annotated[float, Range(0, 10_000), "How long `backlight` takes"] = 0.0
     level: Annotated[
         float | None, Range(0, 1), "The level that `backlight` takes in `on` if its own is 0"
     ] = None
 
+    @property
+    def patience_ms(self) -> float:
+        return self.timeout_ms or SIGNAL_TIMEOUT_MS
+
     def problems(self) -> Iterator[Problem]:
-        actions = ("bias", "line", "wait_ms", "backlight")
-        if sum(getattr(self, key) is not None for key in actions) != 1:
-            yield Problem("", "a step needs exactly one of bias, line, wait_ms and backlight")
+        if sum(getattr(self, key) is not None for key in ACTIONS) != 1:
+            keys = f"{', '.join(ACTIONS[:-1])} and {ACTIONS[-1]}"
+            yield Problem("", f"a step needs exactly one of {keys}")
         if self.value is not None and self.line is None:
             yield Problem("value", "belongs to a line step")
+        if self.timeout_ms is not None and self.wait_for is None:
+            yield Problem("timeout_ms", "belongs to a wait_for step")
+        if isinstance(self.wait_for, str) and not re.fullmatch(NAME, self.wait_for):
+            yield Problem("wait_for", NAME_RULE)
         if self.backlight is None and (self.fade_ms or self.level is not None):
             yield Problem("fade_ms" if self.fade_ms else "level", "belongs to a backlight step")
 
@@ -42,11 +66,26 @@ class PanelSettings(Settings):
     off: Annotated[
         tuple[Step, ...] | None, "The steps of powering down; by default `on` undone in reverse"
     ] = None
-    on_at_start: Annotated[bool, "Power the panel up when the daemon starts"] = False
+    on_at_start: Annotated[bool, "Power the panel up at the first start after a boot"] = False
+    min_off_ms: Annotated[
+        float, Range(0, 10_000), "The least time from power-down to the next power-up"
+    ] = 0.0
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return (*self.on, *(self.off or ()))
 
     def problems(self) -> Iterator[Problem]:
         if not self.on:
             yield Problem("on", "needs at least one step")
+
+
+class SupplySettings(Settings):
+    """A `[supplies.NAME]` table: switched power, or an enable line that chips share."""
+
+    line: Annotated[LineAddress, "The GPIO line that switches it"]
+    settle_ms: Annotated[float, Range(0, 10_000), "The wait after switching it on"] = 0.0
+    min_off_ms: Annotated[float, Range(0, 10_000), "The least time that it stays off"] = 0.0
 
 
 class PowerSettings(Settings):
@@ -136,6 +175,10 @@ class DeviceConfig:
     plugin: Plugin
     settings: DeviceSettings
 
+    @property
+    def supply(self) -> str | None:
+        return supply_of(self.settings)
+
 
 @dataclass(frozen=True)
 class Board:
@@ -149,3 +192,8 @@ class Board:
     daemon: DaemonSettings
     warnings: tuple[str, ...]
     auto: AutoSettings = field(default_factory=AutoSettings)
+    supplies: Mapping[str, SupplySettings] = field(default_factory=dict)
+
+    def members(self, name: str) -> tuple[str, ...]:
+        """The devices that the name of a group or of a device stands for."""
+        return self.groups.get(name, (name,))

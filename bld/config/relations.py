@@ -1,9 +1,9 @@
-"""Checks of what groups, panels and the power budget ask of the devices."""
+"""Checks of what groups and the power budget ask of the devices."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from bld.config.model import DeviceConfig, PanelSettings, PowerSettings, Step
+from bld.config.model import DeviceConfig, PowerSettings
 from bld.config.report import Path, Report, alternatives, shown
 from bld.config.unknown import UNKNOWN
 
@@ -14,7 +14,6 @@ class Relations:
     def __init__(self, devices: Mapping[str, DeviceConfig | None], report: Report) -> None:
         self._devices = devices
         self._report = report
-        self._lit_by: dict[str, str] = {}
 
     def check_group(self, name: str, members: tuple[str, ...]) -> None:
         at = ("groups", name)
@@ -29,27 +28,7 @@ class Relations:
             if members.index(member) < index:
                 self._report.add((*at, index), f"{shown(member)} is listed twice")
             else:
-                self._need(member, function, (*at, index))
-
-    def check_panel(self, name: str, panel: PanelSettings) -> None:
-        switched: dict[str, dict[tuple[str, Any], None]] = {"on": {}, "off": {}}
-        for key, steps in (("on", panel.on), ("off", panel.off)):
-            for index, function, device in _switches(steps):
-                at = ("panels", name, key, index, function)
-                if device is UNKNOWN or not self._need(device, function, at):
-                    device = UNKNOWN
-                elif function == "backlight" and self._lit_by.setdefault(device, name) != name:
-                    owner = self._lit_by[device]
-                    self._report.add(at, f"this backlight already belongs to the panel {owner}")
-                switched[key][function, device] = None
-        if isinstance(panel.off, tuple):
-            for function, device in switched["on"]:
-                met = {(function, device), (function, UNKNOWN)} & switched["off"].keys()
-                if device is not UNKNOWN and not met:
-                    self._report.add(
-                        ("panels", name, "off"),
-                        f"leaves on what `on` switches on; add {{ {function} = {shown(device)} }}",
-                    )
+                self.need(member, function, (*at, index))
 
     def check_power(self, power: PowerSettings) -> None:
         total = 0.0
@@ -76,17 +55,10 @@ class Relations:
     def _has(self, name: str, function: str) -> bool:
         return name in self._devices and self._table(name, function) is not None
 
-    def _need(self, name: str, function: str, at: Path) -> bool:
+    def need(self, name: str, function: str, at: Path) -> bool:
         if self._has(name, function):
             return True
         able = [other for other in self._devices if self._table(other, function) is not None]
         cause = f"has no {function} table" if name in self._devices else "is not a device"
         self._report.add(at, f"{shown(name)} {cause}; {alternatives(name, able)}")
         return False
-
-
-def _switches(steps: tuple[Step, ...] | None) -> Iterator[tuple[int, str, Any]]:
-    for index, step in enumerate(steps if isinstance(steps, tuple) else ()):
-        for function in ("bias", "backlight"):
-            if (device := getattr(step, function, UNKNOWN)) is not None:
-                yield index, function, device

@@ -10,6 +10,7 @@ On a `tuple[...]` key they apply to each item. A key without a default is requir
 
 import dataclasses
 import functools
+import inspect
 import typing
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Literal, NamedTuple, dataclass_transform
@@ -168,6 +169,7 @@ class DeviceSettings(Settings):
     """
 
     chip: Annotated[str, "The plugin that drives this device"]
+    supply: Annotated[str | None, "The `[supplies.NAME]` that powers or enables the chip"] = None
     keep_powered: Annotated[
         bool, "Keep the chip enabled while all its outputs are off, for a quicker response"
     ] = False
@@ -180,3 +182,9 @@ class DeviceSettings(Settings):
     def sysfs_folders(self) -> Iterable[SysfsAddress]:
         """The kernel devices that this device drives, which no other may name."""
         return ()
+
+
+def supply_of(settings: DeviceSettings) -> str | None:
+    """The device's supply. A plugin that has a key of that name for itself keeps it."""
+    owner = next(c for c in type(settings).__mro__ if "supply" in inspect.get_annotations(c))
+    return settings.supply if owner is DeviceSettings else None

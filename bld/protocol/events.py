@@ -49,6 +49,9 @@ EVENTS: dict[str, EventType] = {
     "panel.starting": EventType("A panel began to power up", {}),
     "panel.stopping": EventType("A panel began to power down", {}),
     "panel.step": EventType("A step is done", {"sequence": str, "index": int, "step": str}),
+    "panel.waiting": EventType(
+        "A step waits for `panel.signal` with this `name`", {"name": str, "timeout_ms": float}
+    ),
     "panel.failed": EventType("A step failed", {"index": int, "step": str, "error": str}),
     "panel.on": EventType("A panel is up", {}),
     "panel.off": EventType("A panel is down", {}),

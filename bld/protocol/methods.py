@@ -41,6 +41,7 @@ METHODS: dict[str, Method] = {
     "panel.on": Method(p.OnPanel, r.PanelState, "Power a panel up, or wake it"),
     "panel.off": Method(p.OnPanel, r.PanelState, "Power a panel down"),
     "panel.sleep": Method(p.OnPanel, r.PanelState, "Backlight off, rails periodic if allowed"),
+    "panel.signal": Method(p.PanelSignal, r.PanelState, "End the `wait_for` step of this `name`"),
     "panel.get": Method(p.OnPanel, r.PanelState, "A panel's state", True),
     "flash.torch": Method(p.FlashTorch, r.FlashLease, "Light the torch until the lease ends"),
     "flash.fire": Method(p.FlashFire, r.Shot, "Fire one pulse; answers when it is over"),

@@ -75,6 +75,10 @@ class OnPanel(OnDevice, kw_only=True):
     panel: Name | None = None
 
 
+class PanelSignal(OnPanel, kw_only=True):
+    name: Name
+
+
 class OnFlash(OnDevice, kw_only=True):
     lease: Name | None = None
 

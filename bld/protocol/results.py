@@ -94,6 +94,8 @@ class BiasState(Struct):
 class PanelState(Struct):
     panel: str
     state: Literal["off", "starting", "on", "sleep", "stopping"]
+    waiting_for: str | None = None
+    """The name that a `wait_for` step is waiting for now."""
 
 
 class Shot(Struct):
@@ -183,6 +185,8 @@ class Status(Struct):
     leases: list[Lease]
     """With `lease` left empty, as it is the holder's secret."""
     faults: list[FaultRecord]
+    supplies: dict[str, bool] = {}
+    """Whether each is on."""
 
 
 class Span(Struct):

@@ -135,6 +135,11 @@ class Handlers:
     async def panel_sleep(self, request: p.OnPanel, _: Caller) -> r.PanelState:
         return await self._panel(request).request("sleep", "panel.sleep")
 
+    def panel_signal(self, request: p.PanelSignal, _: Caller) -> r.PanelState:
+        panel = self._panel(request)
+        panel.waiting.signal(request.name)
+        return panel.state()
+
     def panel_get(self, request: p.OnPanel, _: Caller) -> r.PanelState:
         return self._panel(request).state()
 

@@ -34,6 +34,7 @@ class Seat:
         self.t = -math.inf
         """The time of the twin's last input."""
         self.bit_time_s = 0.0
+        self.supplied = True
         self.faults: dict[str, bus.BusFault] = {}
         self.edges: deque[tuple[float, str, bool]] = deque()
         """The levels that a UART has yet to drive, each with its time and its pin."""
@@ -71,7 +72,7 @@ class Seat:
 
     def addressed(self) -> float:
         """The time of an I2C transfer. A chip that is starting after a brown-out misses it."""
-        if (t := self.now()) < self._silent_until:
+        if (t := self.now()) < self._silent_until or not self.supplied:
             raise NoAnswer
         return t
 

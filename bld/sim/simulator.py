@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+from functools import partial
 from typing import Any
 
 from bld.hardware.clock import Clock
@@ -18,12 +19,15 @@ from bld.hardware.interfaces import (
     Uart,
     UartAddress,
 )
+from bld.hardware.owners import SUPPLY
 from bld.plugin import DeviceSettings, Plugin, Twin, Wiring
+from bld.plugin.settings import supply_of
 from bld.sim.bus import bit_time_s
 from bld.sim.errors import SimError
 from bld.sim.ports import SimI2c, SimLine, SimPwm, SimSysfs, SimUart, rest_pwm
 from bld.sim.seat import Seat
 from bld.sim.storage import FolderStorage, Storage
+from bld.sim.supply import PIN, SimSupply, unpowered
 
 _SPEED_VARIABLE = "BLD_SIM_BUS_KHZ"
 
@@ -37,6 +41,7 @@ class Simulator:
         self._clock = clock
         self._storage = Storage() if folder is None else FolderStorage(folder)
         self._seats: dict[str, Seat] = {}
+        self._supplies: dict[str, str | None] = {}
 
     def add(self, name: str, plugin: Plugin, settings: DeviceSettings) -> None:
         """Solder in a device. If the name already has this chip, the chip keeps its state."""
@@ -52,6 +57,7 @@ class Simulator:
                 if table != seat.twin.wiring.table:
                     seat.mount(plugin.twin(Wiring(table, seat.twin.wiring.memory)))
                     rest_pwm(seat)
+            self._wire_supply(seat, supply_of(settings))
             return
         seat = Seat(name, settings.chip, self._clock, self._storage)
         seat.bit_time_s = self._bit_time_s
@@ -59,6 +65,7 @@ class Simulator:
         rest_pwm(seat)
         self.remove(name)
         self._seats[name] = seat
+        self._wire_supply(seat, supply_of(settings))
 
     def remove(self, name: str) -> None:
         """Take a device out, ending any hang. What it keeps in the folder stays there."""
@@ -70,7 +77,8 @@ class Simulator:
         """The twin's outputs now, and its `violations`."""
         seat, twin = self._device(name)
         with seat.lock:
-            return {**twin.inspect(seat.now()), "violations": list(twin.violations)}
+            seen = {**twin.inspect(seat.now()), "violations": list(twin.violations)}
+            return seen if seat.supplied else unpowered(seen)
 
     def inject(
         self,
@@ -96,6 +104,8 @@ class Simulator:
         return bus
 
     def line(self, owner: str, pin: str, address: LineAddress) -> Line:
+        if owner.startswith(SUPPLY):
+            return SimSupply(self._seat, owner, partial(self._fed_by, owner))
         return SimLine(self._seat, owner, pin)
 
     def pwm(self, owner: str, address: PwmAddress) -> Pwm:
@@ -109,6 +119,13 @@ class Simulator:
 
     def close(self, owner: str) -> None:
         """Simulated ports hold nothing, and lines keep their levels."""
+
+    def _wire_supply(self, seat: Seat, supply: str | None) -> None:
+        self._supplies[seat.name] = owner = supply and SUPPLY + supply
+        seat.supplied = not owner or self._seat(owner).level(PIN)
+
+    def _fed_by(self, owner: str) -> list[Seat]:
+        return [x for x in list(self._seats.values()) if self._supplies.get(x.name) == owner]
 
     def _seat(self, owner: str) -> Seat:
         return self._seats.get(owner) or self._seats.setdefault(

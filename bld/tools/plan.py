@@ -10,6 +10,7 @@ from structlog.testing import capture_logs
 from bld.config import Board
 from bld.control.board import lifecycle
 from bld.control.context import Platform
+from bld.hardware.owners import PANEL, SUPPLY
 from bld.hardware.trace import Trace
 from bld.sim import Simulator
 from bld.text import printable
@@ -39,7 +40,8 @@ def plan(board: Board) -> Iterator[str]:
     with capture_logs(), asyncio.Runner(loop_factory=lambda: loop) as runner:
         trace, notes = runner.run(_start(board, loop))
     listing, before = Listing(), 0.0
-    width = max(map(len, [*board.devices, *(f"panel:{name}" for name in board.panels)]))
+    owners = [PANEL + name for name in board.panels] + [SUPPLY + name for name in board.supplies]
+    width = max(map(len, [*board.devices, *owners]))
     for entry in read_trace(io.BytesIO(trace), "the plan", notes.append, board):
         if getattr(entry.record, "op", None) != "read":
             if (waited_ms := (entry.t - before) * 1000) >= SHORTEST_WAIT_MS:

@@ -35,6 +35,7 @@ _COMMON_TABLES: dict[str, type[plugin.Settings]] = {
     "devices.NAME.flash": plugin.FlashSettings,
 }
 _BOARD_TABLES = {
+    "supplies.NAME": config.SupplySettings,
     "panels.NAME": config.PanelSettings,
     "power": config.PowerSettings,
     "daemon": config.DaemonSettings,
@@ -88,7 +89,7 @@ def _keys_page() -> Iterator[str]:
         yield f"### {title}"
         yield "Written as " + wiring.FORMS[kind].replace("{", "`{").replace("}", "}`") + "."
         yield _key_grid(keys(wiring.TABLES[kind]))
-    yield "## Panels, power and the daemon"
+    yield "## Supplies, panels, power and the daemon"
     for header, table in _BOARD_TABLES.items():
         yield from _tables(header, table)
     yield "## Rules"

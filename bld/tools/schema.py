@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 import msgspec
 
-from bld.config import DaemonSettings, PanelSettings, PowerSettings, wiring
+from bld.config import DaemonSettings, PanelSettings, PowerSettings, SupplySettings, wiring
 from bld.config.auto import AutoSettings
-from bld.config.loader import MAX_ENTRIES, NAME, RESERVED_NAME, VERSION
+from bld.config.loader import MAX_ENTRIES, RESERVED_NAME, VERSION
+from bld.config.model import NAME
 from bld.config.scalars import Values, values_of
 from bld.config.shapes import given, is_table, list_of
 from bld.config.tables import MAX_ITEMS
@@ -44,6 +45,7 @@ def board_schema(plugins: Mapping[str, Plugin]) -> Schema:
     members = {**_value(tuple[str, ...], None), "minItems": 1, "uniqueItems": True}
     sections = {
         "version": {"const": VERSION},
+        "supplies": _named(_table(SupplySettings)),
         "devices": {**_named(device), "minProperties": 1},
         "groups": _named(members),
         "panels": _named(_table(PanelSettings)),

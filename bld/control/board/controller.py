@@ -1,7 +1,7 @@
 """The controller: a board's devices and panels, put together and found by name."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -10,8 +10,9 @@ import anyio
 from bld.config import Board, DeviceConfig
 from bld.control.backlight.light import BacklightControl
 from bld.control.backlight.requests import Lighting
-from bld.control.context import Context
+from bld.control.context import Context, together
 from bld.control.device.device import Device
+from bld.control.device.supply import Supply
 from bld.control.flash.access import FlashControl
 from bld.control.flash.battery import PowerBudget
 from bld.control.flash.caps import Caps
@@ -35,6 +36,7 @@ class Controller:
     def __init__(self, context: Context, board: Board) -> None:
         self.context = context
         self.board = board
+        self.supplies: dict[str, Supply] = {}
         self.devices: dict[str, Device] = {}
         self.backlights: dict[str, BacklightControl] = {}
         self.biases: dict[str, BiasControl] = {}
@@ -124,11 +126,18 @@ class Controller:
         """Make the board's devices and panels that do not exist yet. It touches no hardware."""
         board = self.board
         devices = [self._assemble(name, board.devices[name]) for name in self._coming("device")]
-        panels = [
-            Panel(name, board.panels[name], self.context, self.biases, self.backlights)
-            for name in self._coming("panel")
-        ]
-        return devices, panels
+        return devices, [Panel(name, self) for name in self._coming("panel")]
+
+    @contextlib.contextmanager
+    def hurried(self, cause: str) -> Iterator[None]:
+        """Meanwhile no panel waits for a signal."""
+        self.context.hurried_by.append(cause)
+        for panel in self.panels.values():
+            panel.waiting.look_again()
+        try:
+            yield
+        finally:
+            self.context.hurried_by.remove(cause)
 
     def admit(self, devices: list[Device], panels: list[Panel]) -> None:
         """Put new devices and panels into service."""
@@ -154,6 +163,9 @@ class Controller:
         ports = Ports(name, platform.backend, platform.clock, platform.trace)
         device = self.devices[name] = Device(name, config, self.context, self._worker(name), ports)
         device.on_answer = partial(self._join_bus, device)
+        if config.supply is not None:
+            device.supply = self.supplies[config.supply]
+            device.supply.chips.append(device)
         if device.driver.flash is not None:
             self.flashes[name] = FlashControl(device, self.leases, self.caps)
         if device.driver.bias is not None:
@@ -189,6 +201,9 @@ class Controller:
         """Forget a device that is down, and let go of its ports."""
         for table in (self.devices, self.backlights, self.biases, self.flashes):
             table.pop(device.name, None)
+        if device.supply is not None:
+            device.supply.chips.remove(device)
+            await together([device.supply.release(device)])
         with contextlib.suppress(HardwareError):
             backend = self.context.platform.backend
             await device.worker.submit(partial(backend.close, device.name), keep=True)

@@ -12,6 +12,7 @@ from bld.control.board.controller import Controller
 from bld.control.context import log, together
 from bld.control.device.device import Device
 from bld.control.device.supervisor import Supervisor
+from bld.control.device.supply import Supply
 from bld.control.panel.panel import Panel
 from bld.protocol.errors import RequestError
 
@@ -21,6 +22,11 @@ SUSPENDED = Cover("suspended", 0)
 
 async def bring_up(board: Controller, cause: str) -> None:
     """Start the board's devices and panels that do not exist yet, adopting what they show."""
+    for name, settings in board.board.supplies.items():
+        if name not in board.supplies:
+            board.supplies[name] = Supply(name, settings, board.context)
+            await together([board.supplies[name].adopt()])
+        board.supplies[name].settings = settings
     devices, panels = board.assemble()
     _cover(board, board.backlights.values(), cause)
     await together([device.start_anew() for device in devices if device.worth_a_look])
@@ -51,6 +57,8 @@ async def converge(board: Controller, cause: str) -> list[str]:
     for line in lines:
         log.error("an output is left on", error=line)
     lines += [f"{d.name} is offline: {d.error}" for d in devices if d.needed and not d.online]
+    idle = [supply for supply in board.supplies.values() if supply.on and not supply.users]
+    lines += [f"the supply {supply.name} could not be switched off" for supply in idle]
     for panel in board.panels.values():
         if (state := panel.state().state) != panel.goal and not panel.busy:
             reason = f": {failures[0]}" if failures and not lines else ""
@@ -73,6 +81,7 @@ async def _one_pass(board: Controller, devices: list[Device], cause: str) -> lis
     await together([x.move(None, cause) if x in moved else x.show() for x in lights])
     await together([bias.reconcile(cause) for bias in board.biases.values()])
     await together([device.rest() for device in devices if device.resting])
+    await together([supply.reconcile() for supply in board.supplies.values()])
     for device in devices:
         device.alarm.set()
     return failures

@@ -33,7 +33,7 @@ async def running(
         try:
             board.take(config)
             await bring_up(board, "start")
-            await converge(board, "start")
+            await _first_convergence(board)
             yield board
         except Exception as error:
             failure = error
@@ -50,13 +50,14 @@ async def running(
 
 async def suspend(board: Controller, cause: str) -> None:
     """Each call tries again, and answers for the hardware as it then is."""
-    async with board.lock:
+    async with _with_haste(board, cause):
         if board.context.stopping:
             board.context.require_running()
         first = not board.context.suspended
         board.context.set_suspended(True)
         failures = await end_flashes(board, cause) + await converge(board, cause)
         await _save(board)
+        board.context.on_suspend()
         if first:
             board.context.publish("system.suspended", DAEMON, cause)
         if failures:
@@ -85,7 +86,7 @@ async def stop(board: Controller) -> None:
     context.stopping = True
     context.publish("system.stopping", DAEMON, cause)
     await end_flashes(board, cause)
-    async with board.lock:
+    async with _with_haste(board, cause):
         await board.leases.end_all(cause, lambda lease: True)
         for light in board.backlights.values():
             light.finish_fades("stopped", cause)
@@ -100,6 +101,30 @@ async def end_flashes(board: Controller, cause: str) -> list[str]:
     board.camera.abort_screen_flashes(cause)
     failures = await together([flash.off(cause) for flash in board.flashes.values()])
     return [str(failure) for failure in failures]
+
+
+async def _first_convergence(board: Controller) -> None:
+    """Return early if a panel waits for a signal, which no client can send until then."""
+    may_serve = anyio.Event()
+    board.context.on_wait = may_serve.set
+
+    async def work() -> None:
+        try:
+            async with board.lock:
+                await converge(board, "start")
+        finally:
+            may_serve.set()
+
+    board.context.spawn(work)
+    await may_serve.wait()
+
+
+@contextlib.asynccontextmanager
+async def _with_haste(board: Controller, cause: str) -> AsyncIterator[None]:
+    """Hold the board's lock, and wait for no panel's signal to get it or meanwhile."""
+    with board.hurried(cause):
+        async with board.lock:
+            yield
 
 
 async def _save(board: Controller) -> None:

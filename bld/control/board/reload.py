@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from bld.config import Board, DeviceConfig, PanelSettings
+from bld.config import Board, DeviceConfig
 from bld.control.board.controller import DAEMON, Controller
 from bld.control.board.converge import bring_up, converge
 from bld.control.context import together
@@ -40,7 +40,8 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
         finally:
             for flash in flashes:
                 flash.reloading = False
-        before, after = {*old.devices, *old.panels}, {*board.devices, *board.panels}
+        before, after = ({*each.devices, *each.panels, *each.supplies} for each in (old, board))
+        changed += [n for n, new in board.supplies.items() if old.supplies.get(n, new) != new]
         changed += [n for n, new in board.panels.items() if old.panels.get(n, new) != new]
         result = Reloaded(
             sorted(after - before), sorted({*changed}), sorted(before - after), warnings
@@ -52,12 +53,11 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
 async def _move(controller: Controller, board: Board, changed: list[str]) -> list[str]:
     """Successors need no handing over: they find what is wanted under their names."""
     old = controller.board
-    leaving = {n for n in old.devices if _wiring(old.devices[n]) != _wiring(board.devices.get(n))}
+    leaving = {name for name in old.devices if _wiring(old, name) != _wiring(board, name)}
     panels = [
         panel
         for name, panel in controller.panels.items()
-        if _parts(panel.settings) != _parts(board.panels.get(name))
-        or leaving & panel.parts.devices.keys()
+        if _parts(old, name) != _parts(board, name) or leaving & panel.parts.devices.keys()
     ]
     devices = [controller.devices[name] for name in sorted(leaving)]
     controller.reloading = True
@@ -69,6 +69,11 @@ async def _move(controller: Controller, board: Board, changed: list[str]) -> lis
             del controller.panels[panel.name]
         for device in devices:
             await controller.release(device)
+        for name in old.supplies:
+            if _line(old, name) != _line(board, name):
+                supply = controller.supplies.pop(name)
+                await together([supply.reconcile()])
+                await together([supply.lines.close()])
         staying = [controller.devices[name] for name in changed if name not in leaving]
         await together([_reconfigure(controller, d, board.devices[d.name]) for d in staying])
         for name, panel in controller.panels.items():
@@ -85,10 +90,12 @@ async def _take_down(
     """Switch off what is leaving, and end the leases on it. Returns what failed."""
     if not (devices or panels):
         return []
-    for panel in panels:
-        panel.leaving = True
-    # First the panels, whose running sequences still need their devices.
-    await together([panel.reconcile(CAUSE) for panel in panels])
+    with contextlib.ExitStack() as stack:
+        for panel in panels:
+            panel.leaving = True
+            stack.enter_context(panel.waiting.hurried(CAUSE))
+        # First the panels, whose running sequences still need their devices.
+        await together([panel.reconcile(CAUSE) for panel in panels])
     for device in devices:
         device.leaving = True
     failures = await converge(controller, CAUSE)
@@ -116,12 +123,17 @@ async def _reconfigure(controller: Controller, device: Device, config: DeviceCon
             await device.start()
 
 
-def _wiring(config: DeviceConfig | None) -> object:
-    if config is None:
+def _line(board: Board, supply: str | None) -> object:
+    return (supply, board.supplies[supply].line) if supply and supply in board.supplies else None
+
+
+def _wiring(board: Board, device: str) -> object:
+    if (config := board.devices.get(device)) is None:
         return None
     settings: DeviceSettings = config.settings
     functions = [name for name in FUNCTIONS if getattr(settings, name, None) is not None]
-    return config.plugin, functions, [*_addresses(settings), *settings.sysfs_folders()]
+    ports = [*_addresses(settings), *settings.sysfs_folders()]
+    return config.plugin, functions, ports, _line(board, config.supply)
 
 
 def _addresses(table: Settings) -> Iterator[object]:
@@ -132,8 +144,10 @@ def _addresses(table: Settings) -> Iterator[object]:
             yield key, value
 
 
-def _parts(settings: PanelSettings | None) -> object:
-    if settings is None:
+def _parts(board: Board, panel: str) -> object:
+    if panel not in board.panels:
         return None
-    steps = (*settings.on, *(settings.off or ()))
-    return {(step.bias, step.line, step.backlight) for step in steps if step.wait_ms is None}
+    return {
+        (s.bias, s.line, _line(board, s.supply), s.backlight and board.members(s.backlight))
+        for s in board.panels[panel].steps
+    } - {(None, None, None, None)}

@@ -35,6 +35,7 @@ def status(controller: Controller, seq: int, run: str) -> r.Status:
         panels={name: panel.state() for name, panel in controller.panels.items()},
         leases=[lease.result(secret=False) for lease in controller.leases.live.values()],
         faults=faults(list(controller.devices.values())).faults,
+        supplies={name: supply.on for name, supply in controller.supplies.items()},
     )
 
 

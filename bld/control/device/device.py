@@ -12,6 +12,8 @@ from bld.control.context import Context, Signal, log
 from bld.control.device.faults import Faults
 from bld.control.device.function import Function
 from bld.control.device.last_resort import LastResort
+from bld.control.device.lines import OPENING_PATIENCE_S
+from bld.control.device.supply import Supply
 from bld.hardware.interfaces import HardwareError, PortUnavailable
 from bld.hardware.ports import Ports, confirm_low
 from bld.hardware.worker import PATIENCE_S, Worker
@@ -20,8 +22,6 @@ from bld.protocol.errors import Busy, Offline, RequestError
 
 T = TypeVar("T")
 
-OPENING_PATIENCE_S = 10.0
-"""Opening a port may import a library or wait for udev."""
 DOWN_S = 0.025
 """EN stays low at least this long, so that the chip resets."""
 
@@ -46,6 +46,7 @@ class Device:
         self.worker = worker
         self.ports = ports
         self.driver = config.plugin.driver(config.settings, ports)
+        self.supply: Supply | None = None
         self.functions: list[Function] = []
         """In the order in which they start."""
         self.faults = Faults(self)
@@ -87,8 +88,18 @@ class Device:
 
     @property
     def worth_a_look(self) -> bool:
-        """It may be started to see what it shows: that wakes no chip that was put to rest."""
-        return not self.resting or self._record.up is not False
+        """It may be started to see what it shows: that raises no supply, and ends no rest."""
+        return self.supplied and (not self.resting or self._record.up is not False)
+
+    @property
+    def supplied(self) -> bool:
+        return self.supply is None or self.supply.on
+
+    @property
+    def can_power_down(self) -> bool:
+        """One that is offline stays up, to be probed, unless it is known to be dark."""
+        known = self._seen or self.supply is not None
+        return self.powered and (self.online or (known and not self.showing))
 
     @property
     def showing(self) -> bool:
@@ -209,6 +220,11 @@ class Device:
         self.ready = False
         self._note_power(True)
         await self.context.pause(self._down_until - self.context.now())
+        if self.supply is not None:
+            try:
+                await self.supply.acquire(self)
+            except Offline as error:
+                raise self._failed(HardwareError(str(error))) from error
         await self.run(self._power_up)
         await self.call(self.faults.read)
         self.on_answer()
@@ -217,25 +233,29 @@ class Device:
         self.ready = self._opened = self._seen = True
         self.review()
         if not self.online:
-            self.online, self.error = True, None
-            self._last_resort.stand_down()
             log.info("device is back", device=self.name)
-            self.context.publish("device.online", self.name, "probe")
-            self.on_change()
+            self._note_online("probe")
         for function in self.functions:
             function.started()
 
     async def power_down(self) -> None:
         """With the lock held, and the flash and the rails off: take the chip down."""
-        if not self.powered or (not self.online and (self.showing or not self._seen)):
+        if not self.can_power_down:
             return
         self.ready = False
         for function in reversed(self.functions):
             await function.prepare_power_down()
-        await self.run(self.driver.power_down)
+        mute = not self.online
+        try:
+            await self.run(self.driver.power_down)
+        except Offline:
+            if not (mute and self.supply):
+                raise
         self._note_power(False)
         self._down_until = self.context.now() + DOWN_S
         self.alarm.set()
+        if self.supply is not None:
+            await self.supply.release(self)
 
     async def restart(self, cause: str) -> None:
         """Power the chip down and up again, unless that would drop live rails or a flash."""
@@ -248,30 +268,61 @@ class Device:
     async def cut_power(self) -> None:
         """Drop EN from the GPIO worker, whatever the chip and its bus are doing."""
         if self.driver.enable is None:
-            raise HardwareError("the board file gives no enable pin")
+            if self.supply is None:
+                raise HardwareError("the board file gives no enable pin and no supply")
+            try:
+                await self.supply.cut()
+            except Offline as error:
+                raise HardwareError(str(error)) from error
+            return
         self._down_until = self.context.now() + DOWN_S
         await self.context.pins.submit(partial(confirm_low, self.driver.enable), urgent=True)
+        self.supply_lost()
+
+    def supply_lost(self) -> None:
         self.ready = False
+        self.alarm.set()
         for function in self.functions:
             function.power_cut()
 
     @property
     def switched(self) -> bool:
         """Powering it down takes its power, so that nobody else can light it then."""
-        return self.driver.enable is not None
+        return self.driver.enable is not None or not self.supplied
 
     async def held_down(self) -> bool:
         """Whether it is known to have no power."""
-        if (enable := self.driver.enable) is None:
-            return False
+        if not self.supplied or (enable := self.driver.enable) is None:
+            return not self.supplied
         try:
             return not await self.context.pins.submit(enable.get, urgent=True)
         except HardwareError:
             return False
 
+    def supply_switched(self, on: bool) -> None:
+        """A chip that gets power may light by its own defaults, so it is started at once."""
+        self.alarm.set()
+        if on and self.supply is not None and not self.powered and not self.retired:
+            self.supply.users.add(self)
+            self._note_power(True)
+            self.context.spawn(self._start_with_supply)
+        elif not on and not self.online and not self.powered:
+            self._note_online("supply_off")
+
     async def settled(self) -> None:
         """Wait until a device that just failed is back, or has been made safe without its bus."""
         await self._last_resort.settled.wait()
+
+    async def _start_with_supply(self) -> None:
+        async with self.lock:
+            if self.powered and not self.ready and not self.retired:
+                await self.start()
+
+    def _note_online(self, cause: str) -> None:
+        self.online, self.error = True, None
+        self._last_resort.stand_down()
+        self.context.publish("device.online", self.name, cause)
+        self.on_change()
 
     def _note_power(self, up: bool) -> None:
         self.powered = self._record.up = up

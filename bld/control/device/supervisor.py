@@ -46,8 +46,8 @@ class Supervisor:
 
     def _must_start(self) -> bool:
         device = self._device
-        if device.resting and not device.powered:
-            return False
+        if not device.powered and (device.resting or device.supply is not None):
+            return device.needed
         return not device.online or (not device.ready and (device.powered or device.needed))
 
     def _watchful(self) -> bool:
@@ -87,11 +87,19 @@ class Supervisor:
         device = self._device
         async with device.lock:
             self._probe_at = None
-            if self._must_start() and not device.retired:
+            if self._gives_up_supply():
+                await device.power_down()
+            elif self._must_start() and not device.retired:
                 self._back_off = min(self._back_off * 2, LAST_PROBE_S)
                 await device.start()
                 self._polled_at = self._now()
                 self._back_off = FIRST_PROBE_S
+
+    def _gives_up_supply(self) -> bool:
+        """A chip that is offline and not needed must not keep its supply on for ever."""
+        device = self._device
+        idle = self._idle_at() <= self._now()
+        return device.supply is not None and not device.online and idle and device.can_power_down
 
     def _poll(self) -> None:
         device = self._device

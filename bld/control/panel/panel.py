@@ -1,21 +1,23 @@
 """A panel: its goal, and the sequences that reach it, each run to its end or undone."""
 
+import asyncio
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import anyio
 
 from bld.config import PanelSettings
-from bld.control.backlight.light import BacklightControl
-from bld.control.context import Context, log
-from bld.control.panel.parts import Parts
-from bld.control.panel.rails import BiasControl
+from bld.control.context import log
+from bld.control.panel.parts import Parts, Stock
 from bld.control.panel.sequence import Action, final_levels, sequences, undone
+from bld.control.panel.waiting import Waiting
 from bld.control.wanted.state import Goal, Phase
 from bld.plugin import Reaction
 from bld.protocol.errors import Busy, Fault, Invalid, Offline, RequestError
 from bld.protocol.results import PanelState
 
+FIRST_RETRY_S = 5.0
+LAST_RETRY_S = 60.0
 URGENT = ("fault", "reset")
 """With these causes the backlight goes off without its fade."""
 
@@ -27,16 +29,11 @@ class Panel:
     One that could not finish going down stays "stopping" until its device is back.
     """
 
-    def __init__(
-        self,
-        name: str,
-        settings: PanelSettings,
-        context: Context,
-        biases: Mapping[str, BiasControl],
-        backlights: Mapping[str, BacklightControl],
-    ) -> None:
+    def __init__(self, name: str, stock: Stock) -> None:
+        context, settings = stock.context, stock.board.panels[name]
         self.name = name
-        self.parts = Parts(self, settings, context, biases, backlights)
+        self.waiting = Waiting(name, context)
+        self.parts = Parts(self, stock)
         self.leaving = False
         """A reload is taking it down for good."""
         self._context = context
@@ -48,6 +45,8 @@ class Panel:
         self._tripped: Fault | None = None
         """The fault that did that, which may be gone by now."""
         self._reconciling = self._released = False
+        self._retry: asyncio.TimerHandle | None = None
+        self._retry_s = FIRST_RETRY_S
         self._asking = False
         """The running sequence is a client's."""
         self.rearrange(settings)
@@ -73,7 +72,7 @@ class Panel:
         self._on, self._off = sequences(settings)
 
     def state(self) -> PanelState:
-        return PanelState(self.name, self._state)
+        return PanelState(self.name, self._state, self.waiting.expected)
 
     async def adopt(self) -> None:
         """Compare a new panel with its hardware, and take over one that is on with no blink."""
@@ -90,7 +89,7 @@ class Panel:
                 if self._state in ("on", "sleep"):
                     self._damaged |= not powered
                     if not self._damaged:
-                        await parts.drive(wanted)
+                        await parts.lines.drive(wanted)
             if self._state == "on" and not self._damaged:
                 parts.open_gates("adopted")
             elif self._state != "off":
@@ -103,18 +102,23 @@ class Panel:
             if self._state != "off":
                 return
             unseen = self._record.phase is None
-            if parts.lit or (unseen and parts.has_lines and parts.rails_without_owner):
+            if parts.lit or (unseen and parts.lines.all and parts.rails_without_owner):
                 self._damaged = True
                 parts.take_rails_over()
             elif parts.online:
                 with contextlib.suppress(Offline):
-                    await parts.drive(final_levels(self._off))
+                    resting = final_levels(self._off)
+                    at_rest = await parts.lines.are(resting)
+                    await parts.lines.drive(resting)
+                    if not at_rest or (unseen and self._context.wanted.restarted):
+                        self._record.down_at = self._context.now()
                     self._record.phase = "off"
             self._context.wanted.keep()
 
     async def request(self, goal: Goal, cause: str) -> PanelState:
         """Shielded, like every sequence: no cancellation leaves half of one."""
-        with anyio.CancelScope(shield=True):
+        hurry = self.waiting.hurried(cause) if goal == "off" else contextlib.nullcontext()
+        with anyio.CancelScope(shield=True), hurry:
             async with self._lock:
                 if self.leaving:
                     raise Busy(f"the panel {self.name} is being reloaded; try again")
@@ -135,7 +139,7 @@ class Panel:
         return PanelState(self.name, goal)
 
     async def reconcile(self, cause: str) -> None:
-        """Go to what is wanted, and allowed. A failure waits for the next change of a device."""
+        """Go to what is wanted, and allowed. A failure is tried again, less and less often."""
         with anyio.CancelScope(shield=True):
             self._reconciling = False
             if self._record.phase is None and self.parts.online and not self._released:
@@ -143,11 +147,19 @@ class Panel:
                 await self.adopt()
                 await self.tidy()
             async with self._lock:
-                if not self._released:
-                    cause = "fault" if self._tripped else cause
-                    if self.goal != "off":
-                        self.parts.require_online()
-                    await self._reach(self.goal, cause, asked=False)
+                if self._released or (self._context.stopping and self._state == "off"):
+                    return
+                if self._retry is not None:
+                    self._retry.cancel()
+                if self.goal != "off":
+                    self.parts.require_online()
+                try:
+                    await self._reach(self.goal, "fault" if self._tripped else cause, asked=False)
+                except RequestError:
+                    self._retry = self._context.later(self._retry_s, self.reconcile, "restored")
+                    self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
+                    raise
+                self._retry_s = FIRST_RETRY_S
 
     async def release(self) -> None:
         """Let go of a panel that is leaving. Its backlights stay covered."""
@@ -167,7 +179,7 @@ class Panel:
             if self.parts.forbids(Reaction.BIAS_OFF) and self._record.goal is not None:
                 self._record.goal = "off"
                 self._context.wanted.keep()
-        self.parts.changed.set()
+        self.waiting.look_again()
         if not self._reconciling:
             self._reconciling = True
             self._context.spawn(self.reconcile, cause)
@@ -177,6 +189,8 @@ class Panel:
         self._damaged = True
         self.parts.close_gates("reset")
         self.review("reset")
+
+    supply_lost = rails_lost
 
     def require_whole(self) -> None:
         """Give up a sequence that lights the panel, if its power failed on the way."""
@@ -211,6 +225,7 @@ class Panel:
         elif goal == "off":
             await self._go_down(cause, forced=not self._asking)
         elif state == "off":
+            await self._stay_off()
             self._enter("starting", cause)
             await self._run("on", [a for a in self._on if goal == "on" or a not in lights], cause)
             if goal == "sleep":
@@ -225,6 +240,17 @@ class Panel:
             await self._rest(False, cause)
             await self._run("wake", lights, cause)
             self._enter("on", cause)
+
+    async def _stay_off(self) -> None:
+        """Wait out the least off time, unless the panel is no longer to come up."""
+        if self._record.down_at is not None:
+            end = self._record.down_at + self.settings.min_off_ms / 1000
+            context = self._context
+            if end > context.now() and await self.waiting.until(
+                end, lambda: self.leaving or bool(context.hurried_by)
+            ):
+                cause = context.hurried_by[0] if context.hurried_by else "a reload"
+                raise Busy(f"the panel {self.name} was still resting, and {cause} came first")
 
     async def _go_down(self, cause: str, *, forced: bool) -> None:
         before = self._state
@@ -258,12 +284,15 @@ class Panel:
                 # A backlight's gate has moved even if its chip did not hear of it, and a fault
                 # may be noticed after the step.
                 faulted = isinstance(error, Fault)
-                begun = faulted or self._damaged or bool(action.step.backlight)
+                step = action.step
+                begun = faulted or self._damaged or bool(step.backlight or step.supply)
                 if self._state == "starting":
                     self._state = self._record.phase = "stopping"
                     back_to = "off"
                 try:
                     undo = undone(actions[: index + begun])
+                    if sequence == "off" and any(a.step.bias or a.step.supply for a in undo):
+                        await self._context.pause(self.settings.min_off_ms / 1000)
                     await self._force("undo", undo, "fault" if faulted else cause)
                 except RequestError:
                     self._damaged = True
@@ -285,6 +314,8 @@ class Panel:
     async def _perform(
         self, sequence: str, index: int, action: Action, cause: str, *, fade: bool = True
     ) -> None:
+        if action.idle:
+            return
         about, rising = {"index": index + 1, "step": str(action)}, sequence in ("on", "wake")
         try:
             await self.parts.perform(action, cause, fade=fade, rising=rising, asked=self._asking)
@@ -300,6 +331,7 @@ class Panel:
         self._state = self._record.phase = state
         if state == "off":
             self._damaged, self._tripped = False, None
+            self._record.down_at = self._context.now()
         self._context.wanted.keep()
         self._context.publish(f"panel.{state}", self.name, cause)
 

@@ -1,55 +1,58 @@
-"""A panel's parts (lines, rails and backlights), and performing one step on them."""
+"""A panel's parts (supplies, lines, rails and backlights), and performing one step on them."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Protocol, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
-from bld.config import PanelSettings
+from bld.config import Board
 from bld.control.backlight.light import PANEL_OFF, BacklightControl, Motion
-from bld.control.context import Context, Signal
-from bld.control.device.device import OPENING_PATIENCE_S
+from bld.control.context import Context, together
+from bld.control.device.lines import Lines
+from bld.control.device.supply import Supply, User
 from bld.control.panel.rails import BiasControl, Owner
-from bld.control.panel.sequence import Action, pin_name
-from bld.hardware.interfaces import HardwareError, LineAddress
-from bld.hardware.ports import Ports
+from bld.control.panel.sequence import Action
+from bld.control.panel.waiting import Waiting
+from bld.hardware.interfaces import LineAddress
+from bld.hardware.owners import PANEL
 from bld.plugin import Reaction
-from bld.protocol.errors import Offline
-
-T = TypeVar("T")
 
 
-class Whole(Owner, Protocol):
+class Whole(Owner, User, Protocol):
     """The panel that the parts belong to."""
 
+    waiting: Waiting
+
     def require_whole(self) -> None: ...
+
+
+class Stock(Protocol):
+    """Where a panel finds its parts."""
+
+    board: Board
+    context: Context
+    supplies: dict[str, Supply]
+    biases: dict[str, BiasControl]
+    backlights: dict[str, BacklightControl]
 
 
 class Parts:
     """A backlight's *gate* is the cover that keeps it dark while its panel is not on."""
 
-    def __init__(
-        self,
-        panel: Whole,
-        settings: PanelSettings,
-        context: Context,
-        biases: Mapping[str, BiasControl],
-        backlights: Mapping[str, BacklightControl],
-    ) -> None:
-        steps = (*settings.on, *(settings.off or ()))
-        self.biases = {s.bias: biases[s.bias] for s in steps if s.bias}
-        self.backlights = {s.backlight: backlights[s.backlight] for s in steps if s.backlight}
+    def __init__(self, panel: Whole, stock: Stock) -> None:
+        board = stock.board
+        steps = board.panels[panel.name].steps
+        self.supplies = {s.supply: stock.supplies[s.supply] for s in steps if s.supply}
+        self.biases = {s.bias: stock.biases[s.bias] for s in steps if s.bias}
+        self._members = {
+            name: [stock.backlights[member] for member in board.members(name)]
+            for name in (step.backlight for step in steps if step.backlight)
+        }
+        self.backlights = {x.name: x for members in self._members.values() for x in members}
         self.devices = {name: bias.device for name, bias in self.biases.items()}
         self.devices |= {name: light.device for name, light in self.backlights.items()}
-        self.changed = Signal()
-        """Has a waiting step look again at whether it should go on."""
+        self.lines = Lines(PANEL + panel.name, (s.line for s in steps if s.line), stock.context)
         self._panel = panel
-        self._context = context
-        self._owner = f"panel:{panel.name}"
+        self._context = stock.context
         self._given_level: set[BacklightControl] = set()
-        platform = context.platform
-        ports = Ports(self._owner, platform.backend, platform.clock, platform.trace)
-        addresses = dict.fromkeys(step.line for step in steps if step.line is not None)
-        self._lines = {line: ports.line(pin_name(line), line) for line in addresses}
 
     @property
     def online(self) -> bool:
@@ -62,10 +65,6 @@ class Parts:
     @property
     def hot(self) -> bool:
         return any(bias.device.faults.hot for bias in self.biases.values())
-
-    @property
-    def has_lines(self) -> bool:
-        return bool(self._lines)
 
     @property
     def rails_without_owner(self) -> bool:
@@ -84,6 +83,8 @@ class Parts:
 
     def claim(self, *, asleep: bool) -> None:
         """The panel was left powered."""
+        for supply in self.supplies.values():
+            supply.users.add(self._panel)
         for bias in self.biases.values():
             bias.adopt(self._panel, asleep=asleep)
 
@@ -97,10 +98,11 @@ class Parts:
 
         Unless the panel is `known` to have been on, something must be seen to be powered.
         """
-        levels = {line: await self._on_line(self._lines[line].get) for line in wanted}
+        switched = [x.on for x in self.supplies.values()] + [x.on for x in self.biases.values()]
+        fed = all(supply.on for supply in self.supplies.values())
         railed = all(bias.on or not bias.device.online for bias in self.biases.values())
-        seen = known or any(bias.on for bias in self.biases.values()) or any(levels.values())
-        return railed and (self.lit or (seen and levels == wanted))
+        lined = await self.lines.are(wanted) and (known or any(switched) or any(wanted.values()))
+        return fed and railed and (self.lit or lined)
 
     async def confirm_rails(self) -> None:
         for bias in self.biases.values():
@@ -125,61 +127,69 @@ class Parts:
         while self._given_level:
             self._given_level.pop().settle_given_level(keep=keep)
 
-    async def drive(self, levels: Mapping[LineAddress, bool]) -> None:
-        for line, level in levels.items():
-            await self._on_line(partial(self._lines[line].set, level))
-
     async def release(self) -> None:
         for bias in self.biases.values():
             bias.owners.pop(self._panel, None)
-        await self._on_line(partial(self._context.platform.backend.close, self._owner))
+        for supply in self.supplies.values():
+            supply.users.discard(self._panel)
+        await self.lines.close()
 
     async def perform(
         self, action: Action, cause: str, *, fade: bool, rising: bool, asked: bool
     ) -> None:
-        step = action.step
+        step, panel, now = action.step, self._panel, self._context.now()
         if step.wait_ms is not None:
-            await self._wait(step.wait_ms / 1000, rising=rising)
+
+            def cut_short() -> bool:
+                """By a fault on the way up; by a shorted rail, until both are down."""
+                if rising:
+                    panel.require_whole()
+                return self._shorted
+
+            await panel.waiting.until(now + step.wait_ms / 1000, cut_short)
+        elif step.wait_for is not None:
+            await panel.waiting.for_signal(
+                step.wait_for, step.patience_ms, cause, panel.require_whole
+            )
         elif step.line is not None:
-            await self.drive({step.line: action.up})
+            await self.lines.drive({step.line: action.up})
+        elif step.supply is not None:
+            supply = self.supplies[step.supply]
+            await (supply.acquire if action.up else supply.release_with_chips)(panel)
         elif step.bias is not None:
             bias = self.biases[step.bias]
-            await (bias.turn_on if action.up else bias.turn_off)(cause, self._panel)
+            await (bias.turn_on if action.up else bias.turn_off)(cause, panel)
         elif step.backlight is not None:
-            motion = Motion(cause, self._context.now(), step.fade_ms if fade else 0)
-            await self._light(self.backlights[step.backlight], action, motion, asked=asked)
-
-    async def _wait(self, seconds: float, *, rising: bool) -> None:
-        """A fault ends a wait on the way up; a shorted rail, every wait until both are down."""
-        end = self._context.now() + seconds
-        while (left := end - self._context.now()) > 1e-9 and not self._shorted:
-            await self.changed.wait(max(left, 0.001))
-            if rising:
-                self._panel.require_whole()
+            lights = self._members[step.backlight]
+            if action.up:
+                await self._prepare_to_light(lights, step.level, cause, asked=asked)
+            fade_ms = step.fade_ms if fade else 0
+            motion = Motion(cause, self._context.now(), fade_ms, in_step=len(lights) > 1)
+            gate = PANEL_OFF.reason
+            fades = {
+                x: x.uncover(gate, motion) if action.up else x.cover(gate, PANEL_OFF, motion)
+                for x in lights
+            }
+            if failures := await together([x.move(each, cause) for x, each in fades.items()]):
+                raise failures[0]
+            for light in lights if action.up else ():
+                light.device.require_online()
 
     @property
     def _shorted(self) -> bool:
         biases = self.biases.values()
         return any(b.on and b.device.faults.forbids(Reaction.BIAS_OFF) for b in biases)
 
-    async def _light(
-        self, light: BacklightControl, action: Action, motion: Motion, *, asked: bool
+    async def _prepare_to_light(
+        self, lights: Sequence[BacklightControl], level: float | None, cause: str, *, asked: bool
     ) -> None:
-        if not action.up:
-            await light.move(light.cover(PANEL_OFF.reason, PANEL_OFF, motion), motion.cause)
-            return
+        if len(lights) > 1:
+            # Chips that are still starting would join the fade late.
+            await together([light.device.use(lambda: None) for light in lights])
         self._panel.require_whole()
-        level = action.step.level
         # Only a new request overrides a 0 that was asked for.
-        if level is not None and not light.plan.user.target and (asked or not light.record.asked):
-            light.set_level(level, motion._replace(fade_ms=0))
-            self._given_level.add(light)
-        fading = light.uncover(PANEL_OFF.reason, motion)
-        light.device.require_online()
-        await light.move(fading, motion.cause)
-
-    async def _on_line(self, action: Callable[[], T]) -> T:
-        try:
-            return await self._context.pins.submit(action, patience=OPENING_PATIENCE_S)
-        except HardwareError as error:
-            raise Offline(str(error)) from error
+        if level is not None and (asked or not any(light.record.asked for light in lights)):
+            for light in lights:
+                if not light.plan.user.target:
+                    light.set_level(level, Motion(cause, self._context.now()))
+                    self._given_level.add(light)

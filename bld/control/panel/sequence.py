@@ -4,18 +4,24 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bld.config import PanelSettings, Step
+from bld.hardware.owners import pin_name
 from bld.plugin import LineAddress
 
 
 class Action(NamedTuple):
     step: Step
     up: bool
-    """The bias or the backlight goes on, or the line goes to true."""
+    """The supply, the bias or the backlight goes on, or the line goes to true."""
     undone: bool
     """What `up` is for the action that undoes this one."""
 
     def inverse(self) -> "Action":
         return Action(self.step, self.undone, self.up)
+
+    @property
+    def idle(self) -> bool:
+        """Nobody is waited for on the way down."""
+        return self.step.wait_for is not None and not self.up
 
     def __str__(self) -> str:
         step = self.step
@@ -23,16 +29,26 @@ class Action(NamedTuple):
             return f"line {pin_name(step.line)} = {str(self.up).lower()}"
         if step.wait_ms is not None:
             return f"wait {step.wait_ms:g} ms"
-        what = f"bias {step.bias}" if step.bias else f"backlight {step.backlight}"
-        return f"{what} {'on' if self.up else 'off'}"
-
-
-def pin_name(line: LineAddress) -> str:
-    return line.line if isinstance(line.line, str) else f"{line.chip}:{line.line}"
+        if step.wait_for is not None:
+            return f"wait for {step.wait_for}"
+        kind = "bias" if step.bias else "supply" if step.supply else "backlight"
+        return f"{kind} {getattr(step, kind)} {'on' if self.up else 'off'}"
 
 
 def undone(actions: Sequence[Action]) -> list[Action]:
-    return [action.inverse() for action in reversed(actions)]
+    """These actions taken back in reverse. A line that was pulsed goes back once, not in pulses."""
+    before: dict[LineAddress, bool] = {}
+    last_edge: dict[LineAddress, int] = {}
+    for index, (step, up, was) in enumerate(actions):
+        if step.line is not None:
+            before.setdefault(step.line, was)
+            if up != was or step.line not in last_edge:
+                last_edge[step.line] = index
+    return [
+        Action(step, was if step.line is None else before[step.line], up)
+        for index, (step, up, was) in reversed(list(enumerate(actions)))
+        if step.line is None or last_edge[step.line] == index
+    ]
 
 
 def final_levels(actions: Sequence[Action]) -> dict[LineAddress, bool]:

@@ -18,6 +18,7 @@ from bld.plugin import (
     LineAddress,
     Ports,
     PwmAddress,
+    Settings,
     SysfsAddress,
     UartAddress,
 )
@@ -49,9 +50,11 @@ def examine(
             yield key, _identify(name, device, " and ".join(places), backend, running)
         if running:
             yield from ((key, finding) for finding in device_findings(name, running))
-    for name, panel in board.panels.items():
+    lined: dict[tuple[str, str], Settings] = {("panels", n): x for n, x in board.panels.items()}
+    lined |= {("supplies", name): supply for name, supply in board.supplies.items()}
+    for place, table in lined.items():
         first_use: dict[Address, str] = {}
-        for at, line in addresses(panel, ("panels", name)):
+        for at, line in addresses(table, place):
             first_use.setdefault(line, dotted(at))
         for line, user in first_use.items():
             for finding in _look(machine, line, user, daemon_runs=running is not None):

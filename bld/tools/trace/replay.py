@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from bld.config.model import Board, DeviceConfig
 from bld.hardware.clock import SteppedClock
+from bld.hardware.owners import SUPPLY
 from bld.plugin import (
     HardwareError,
     I2cAddress,
@@ -79,7 +80,7 @@ class _Chip:
         self._clock.sleep(max(t - self._clock.now(), 0))
 
     def _perform(self, record: Record) -> None:
-        sim, name = self._sim, self.name
+        sim, name = self._sim, record.device
         match record:
             case I2cRecord(op="write"):
                 sim.i2c(name, I2cAddress(0, 0)).write(record.reg, bytes(record.data))
@@ -118,6 +119,9 @@ def replay(entries: Iterable[Entry], waves: Waves, end: float | None) -> None:
             _note(t, record, waves)
             if record.device in chips:
                 chips[record.device].play(t, record)
+            elif record.device.startswith(SUPPLY):
+                for chip in chips.values():
+                    chip.play(t, record)
     waves.end = t + TAIL_S if end is None else end
     if waves.end <= waves.start:
         raise TraceError(f"the trace ends after {t:g} s; give a --from before that")
