@@ -19,6 +19,8 @@ class Sensor:
         self._device = emitter.device
         self._now = emitter.device.context.now
         self._hears = False
+        self._was_low = False
+        """Only a rising edge fires, so a line that has been high all along has fired nothing."""
         self._armed_at = math.inf
         self._rose_at: float | None = None
         self._fell_at = math.inf
@@ -28,6 +30,7 @@ class Sensor:
         self._hears = self._burn.sees_strobe = chip.watch_strobe(self._heard)
         chip.arm()
         self._armed_at = self._now()
+        self._was_low = not chip.strobe_level()
         self._plan()
 
     def look(self) -> bool:
@@ -36,14 +39,16 @@ class Sensor:
         high, now, seconds = emitter.chip.strobe_level(), self._now(), burn.pulse.timeout_ms / 1000
         faults.read()
         burn.sees_strobe = high is not None
-        if high and not self._hears:
+        self._was_low |= not high or self._rose_at is not None
+        risen = bool(high) and self._was_low
+        if risen and not self._hears:
             self._begin(now)
         over = bool(faults.named(faults.seen - burn.stuck, Reaction.PULSE_ENDED))
         if over:
             self._begin(self._rose_at or now - seconds)
         if burn.started_at is None or (not over and high and now < burn.started_at + seconds):
             self._plan()
-            return bool(high) or burn.started_at is not None
+            return risen or burn.started_at is not None
         # An arming is for one pulse: a second would know nothing of the cool-down.
         burn.ended_at = max(burn.started_at, min(now, self._fell_at))
         emitter.switch_off(burn)
