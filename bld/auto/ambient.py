@@ -35,7 +35,7 @@ class Ambient(Follower):
         self._chosen: dict[str, float] = {}
         """Levels that others set, until there is a reading to go with them."""
         self._trusted_from = -math.inf
-        self._glaring = False
+        self._glaring = self._panel_rose = False
         self._stale = True
         self.settled.set()
 
@@ -56,13 +56,16 @@ class Ambient(Follower):
         elif event.event == "system.resumed":
             self._room = Room()
             self._distrust(self._now())
+        elif event.event == "panel.on":
+            self._panel_rose = True
         elif not event.event.startswith(("backlight.", "device.", "stream.")):
             return
         self._stale = True
         self.wake()
 
     async def step(self, call: Call) -> float:
-        if self._stale or self._observed().lux != self._room.lux:
+        room = self._observed()
+        if self._stale or room.lux != self._room.lux or (self._chosen and room != self._room):
             try:
                 self._stale = False
                 await self._adjust(call)
@@ -70,7 +73,7 @@ class Ambient(Follower):
                 self._stale = True
                 raise
             await asyncio.sleep(REST_S)
-        elif (room := self._observed()).lux == self._room.lux:
+        else:
             self._room = room
         self._poller.eager = self._room.change is not None or self._lux() is None
         return math.inf
@@ -94,19 +97,16 @@ class Ambient(Follower):
         status = await call("status")
         self._note_glare(status)
         lights = _lights(await call("backlight.get", device=self._rule.backlight))
-        for name, light in lights.items():
-            if self._known.setdefault(name, light["user_level"]) != light["user_level"]:
-                self._known[name] = self._chosen[name] = light["user_level"]
+        rising = any(panel["state"] == "starting" for panel in status["panels"].values())
+        self._note_choices(lights, panel_rising=rising or self._panel_rose)
+        self._panel_rose, self._room = False, self._observed()
         self._learn()
-        if status["suspended"]:
-            return
-        self._room = self._observed()
-        if self._room.lux is None:
+        if (lux := self._room.lux) is None or status["suspended"]:
             return
         for name, light in lights.items():
             correction = self._corrections.get(name, self._rule.curve)
-            level, was = level_at(self._rule.curve, self._room.lux, correction), self._known[name]
-            if was and light["online"] and abs(level - was) > SAME_LEVEL:
+            level, was = level_at(self._rule.curve, lux, correction), self._known[name]
+            if was and name not in self._chosen and abs(level - was) > SAME_LEVEL:
                 fade_ms = self._rule.fade_ms if light["level"] else 0
                 state = await call(
                     "backlight.set", device=name, level=level, fade_ms=fade_ms, if_level=was
@@ -126,22 +126,27 @@ class Ambient(Follower):
         if was_glaring:
             self._distrust(self._now() + AFTERGLOW_S)
 
+    def _note_choices(self, lights: dict[str, dict[str, Any]], *, panel_rising: bool) -> None:
+        """Switching off is no opinion on the curve, nor is the level that a panel's step gives."""
+        before, self._known = self._known, {n: x["user_level"] for n, x in lights.items()}
+        for name, level in self._known.items():
+            was = before.get(name, level)
+            if not level:
+                self._chosen.pop(name, None)
+            elif level != was and (was or not panel_rising):
+                self._chosen[name] = level
+
     def _learn(self) -> None:
-        """Switching a backlight off is no opinion on the curve."""
-        self._chosen = {name: level for name, level in self._chosen.items() if level}
-        if not self._chosen:
-            return
-        lux = self._lux()
-        if lux is None and self._poller.sample:
-            lux = self._room.lux
-        self._room = Room(lux)
-        while lux is not None and self._chosen:
+        """A change of light must first last or pass: it may be the shadow of the user's hand."""
+        if self._chosen and self._poller.sample is None:
+            self._room = Room()
+        while self._chosen and self._room.lux is not None and self._room.change is None:
             name, level = self._chosen.popitem()
-            self._corrections.put(name, self._rule.curve, Correction(lux, level))
+            self._corrections.put(name, self._rule.curve, Correction(self._room.lux, level))
 
 
 def _lights(state: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """A plain group's members follow one by one, as one may be off. Warm and cool are one light."""
     if state.get("members") and state.get("warmth") is None:
-        return dict(state["members"])
+        return {name: member for name, member in state["members"].items() if member["online"]}
     return {state["device"]: state}

@@ -21,7 +21,8 @@ class Idle(Follower):
         """When the screen was last switched on or kept awake."""
         self._presses = 0
         self._on: dict[str, bool] = {}
-        self._kept_awake = False
+        self._exempt = True
+        """Kept awake, or hidden by a blank, a panel or a suspend, from which it must return lit."""
         self._stale = True
 
     def connected(self) -> None:
@@ -34,10 +35,14 @@ class Idle(Follower):
 
     def hear(self, event: Event) -> None:
         super().hear(event)
-        switched = "on" in event.fields and self._on.get(event.device, event["on"]) != event["on"]
-        if switched or event.event.startswith(("lease.", "system.", "device.", "stream.")):
-            self._stale = True
-            self.wake()
+        if event.event.startswith("backlight."):
+            if event["on"] and self._on.get(event.device, True):
+                return
+            self._switch(event.device, event["on"])
+        elif not event.event.startswith(("lease.", "system.", "device.", "stream.")):
+            return
+        self._stale = True
+        self.wake()
 
     def lost(self, cause: str) -> None:
         """Whoever revokes the cap wants to see the screen."""
@@ -54,14 +59,13 @@ class Idle(Follower):
                 self._stale = True
         caps: dict[float, float] = {}
         pause = math.inf
-        # With no cap on a screen that is off or suspended, it comes back lit.
-        if not self._kept_awake and any(self._on.values()):
+        if not self._exempt:
             caps, pause = idle_caps(self._rule, self._now() - max(self._since, self._inputs.last))
         due = self._now() + pause
         holds: dict[object, Hold] = {
             after: self._cap(level, f"no input for {after:g} s", -TOP)
             for after, level in caps.items()
-            if level or self._inputs.can_wake
+            if level or self._inputs.can_wake()
         }
         if self._rule.lid and self._inputs.lid_closed:
             holds[LID] = self._cap(0, "the lid is closed", TOP)
@@ -76,11 +80,20 @@ class Idle(Follower):
     async def _look(self, call: Call) -> None:
         state = await call("backlight.get", device=self._rule.backlight)
         lights = state.get("members") or {state["device"]: state}
-        on = {name: light["on"] for name, light in lights.items()}
-        kept_awake = any(light.get("kept_awake") for light in lights.values())
-        if self._kept_awake or any(on[name] > self._on.get(name, True) for name in on):
+        if self._exempt:
             self._since = self._now()
-        self._on, self._kept_awake = on, kept_awake
+        self._on = {name: self._on.get(name, True) for name in lights}
+        for name, light in lights.items():
+            self._switch(name, light["on"])
+        # Lifting a cap while a blank still fades in would light the screen for a moment.
+        hidden = not any(light["on"] or light["fading"] for light in lights.values())
+        self._exempt = hidden or any(light.get("kept_awake") for light in lights.values())
+
+    def _switch(self, name: str, on: bool) -> None:
+        if self._on.get(name, on) != on:
+            self._on[name] = on
+            if on:
+                self._since = self._now()
 
     def _cap(self, level: float, label: str, priority: int) -> Hold:
         rule = self._rule

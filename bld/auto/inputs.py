@@ -6,6 +6,7 @@ Which key or place was touched is neither kept nor logged.
 import asyncio
 import contextlib
 import ctypes
+import errno
 import fcntl
 import os
 import stat
@@ -25,6 +26,7 @@ EV_SYN, EV_KEY, EV_REL, EV_ABS, EV_SW = 0, 1, 2, 3, 5
 SYN_DROPPED, SW_LID, INPUT_PROP_ACCELEROMETER = 3, 0, 6
 BRIGHTNESS_KEYS = {224: -1, 225: +1}
 EVIOCGPROP, EVIOCGBIT, EVIOCGSW = 0x80204509, 0x80204520, 0x8020451B
+EVIOCGRAB = 0x40044590
 IN_ATTRIB, IN_MOVED, IN_CREATE, IN_DELETE = 0x4, 0xC0, 0x100, 0x200
 
 
@@ -66,6 +68,16 @@ def abilities(descriptor: int) -> Abilities:
     )
 
 
+def is_grabbed(descriptor: int) -> bool:
+    """Whether another program keeps its events to itself. Only trying to do so tells."""
+    try:
+        fcntl.ioctl(descriptor, EVIOCGRAB, 1)
+        fcntl.ioctl(descriptor, EVIOCGRAB, 0)
+    except OSError as error:
+        return error.errno == errno.EBUSY
+    return False
+
+
 def _bits(descriptor: int, request: int) -> int:
     """The first 256 bits of the bitmap that the kernel gives, in words of a C long."""
     try:
@@ -87,16 +99,19 @@ class Inputs:
         self._wakers: set[str] = set()
         self._unwanted: set[str] = set()
         self._closed_lids: set[str] = set()
-        self._named = False
+        self._warned: set[str] = set()
         self._libc = ctypes.CDLL(None)
         self._inotify: int = self._libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
         if self._inotify >= 0:
             self._loop.add_reader(self._inotify, self._folder_changed)
         self.scan()
 
-    @property
     def can_wake(self) -> bool:
-        return bool(self._wakers)
+        """Whether there is an input device, and the input of each would be seen."""
+        grabbed = [path for path in self._wakers if is_grabbed(self._open[path])]
+        if grabbed:
+            self._warn("another program has grabbed an input device", grabbed[0])
+        return bool(self._wakers) and not grabbed
 
     @property
     def lid_closed(self) -> bool:
@@ -107,6 +122,7 @@ class Inputs:
             if descriptor >= 0:
                 self._loop.remove_reader(descriptor)
                 os.close(descriptor)
+        self._wakers.clear()
 
     def touch(self, key: int = 0) -> None:
         self.last = self._loop.time()
@@ -127,9 +143,13 @@ class Inputs:
                     self._add(path)
             except OSError as error:  # A new node is closed to all until udev has seen it.
                 why = f"cannot read {path}: {error.strerror}"
-        if not self._wakers and not self._named:
-            self._named = True
-            log.warning("no input device could wake the screen, so it will not go dark", why=why)
+        if not self._wakers:
+            self._warn("there is no input device to wake the screen", why)
+
+    def _warn(self, trouble: str, detail: str) -> None:
+        if trouble not in self._warned:
+            self._warned.add(trouble)
+            log.warning(f"{trouble}, so the screen will not go dark", detail=detail)
 
     def _add(self, path: str) -> None:
         descriptor = open_node(path)

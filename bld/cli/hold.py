@@ -25,7 +25,7 @@ def hold_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "words",
         nargs="*",
-        metavar="[LEVEL] [-- COMMAND]",
+        metavar="LEVEL | -- COMMAND",
         help="a level to show meanwhile, such as 80%%; a command to hold for as long as it runs",
     )
     parser.add_argument("--max", type=_LEVEL, metavar="LEVEL", help="cap the level instead")

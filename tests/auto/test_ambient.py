@@ -188,3 +188,28 @@ async def test_a_level_set_while_the_sensor_is_lost_stays_when_it_returns(machin
         await rig.call("backlight.set", level=0.7)
         machine.write("bus/iio/devices/iio:device7", name="opt3001", in_illuminance_input=5)
         assert await rig.level(after=10) == 0.7
+
+
+@virtual
+async def test_the_shadow_of_the_users_hand_is_not_the_light_of_a_correction(machine):
+    async with Rig(machine, AMBIENT) as rig:
+        await asyncio.sleep(2)
+        machine.lux(5)
+        await asyncio.sleep(1)
+        await rig.call("backlight.set", level=0.6)
+        await asyncio.sleep(1)
+        machine.lux(100)
+        assert await rig.level(after=20) == 0.6
+        machine.lux(0)
+        assert await rig.level(after=6) == 0.15
+
+
+@pytest.mark.parametrize("fade_ms", [0, 200])
+@virtual
+async def test_the_level_that_a_panel_starts_with_is_no_correction(machine, fade_ms):
+    panel = f'[panels.lcd]\non = [{{ backlight = "pmic", level = 0.9, fade_ms = {fade_ms} }}]\n'
+    devices = DEVICES.replace(", start_level = 0.5", "") + panel
+    async with Rig(machine, AMBIENT, devices=devices) as rig:
+        await asyncio.sleep(2)
+        await rig.call("panel.on")
+        assert await rig.level(after=3) == 0.4

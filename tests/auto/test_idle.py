@@ -143,3 +143,13 @@ async def test_keys_and_the_lid_work_only_if_asked_for(machine, asked):
         assert await rig.level(after=1) == (0 if asked else lit)
         machine.send(SWITCH, 0, 0)
         assert await rig.level(after=0.05) == lit
+
+
+@virtual
+async def test_a_dark_screen_stays_dark_while_a_blank_fades_in_and_wakes_if_that_is_undone(machine):
+    async with Rig(machine, IDLE) as rig:
+        await asyncio.sleep(130)
+        await rig.call("backlight.power", on=False, fade_ms=1000)
+        assert {await rig.level(after=0.05) for _ in range(10)} == {0}
+        await rig.call("backlight.power", on=True)
+        assert await rig.level(after=0.05) == 0.5

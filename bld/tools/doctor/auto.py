@@ -44,7 +44,11 @@ def _inputs(rule: IdleRule, folders: Sequence[str]) -> Iterator[Finding]:
         except OSError:
             continue
         found.append(inputs.abilities(descriptor))
+        grabbed = found[-1].wakes and inputs.is_grabbed(descriptor)
         os.close(descriptor)
+        if grabbed:
+            fix = "make it share the device, or the screen dims during use and never goes dark"
+            yield Finding("problem", f"another program has grabbed {path}; {fix}")
     for asked, count, what in (
         (rule.dim_after_s or rule.off_after_s, sum(x.wakes for x in found), "keys or touch"),
         (rule.brightness_keys, sum(x.brightness_keys for x in found), "brightness keys"),
