@@ -5,7 +5,7 @@ import sys
 
 import zmq
 
-from benchmarks import clients, fades, footprint, latency, ramps, table
+from benchmarks import auto, clients, fades, footprint, latency, ramps, table
 from benchmarks.figures import Unsound
 
 ROWS = {
@@ -24,6 +24,7 @@ ROWS = {
     "start": footprint.start,
     "command": footprint.command,
     "scale": latency.scale,
+    "auto": auto.auto,
 }
 
 
