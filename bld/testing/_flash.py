@@ -33,7 +33,9 @@ def torch(rig: Rig, flash: Flash) -> None:
     _require_ma(rig, flash.torch_ma.low, "as a torch")
     flash.off()
     light_torch(rig, flash)
+    require(flash.lit() is not False, "Flash.lit does not see a torch")
     flash.off()
+    require(not flash.lit(), "Flash.lit is true after Flash.off")
     _require_ma(rig, 0, "after Flash.off")
     peak = rig.highest["flash_ma"]
     require(peak <= flash.settings.max_torch_ma * 1.01, f"the torch reached {peak:g} mA")
@@ -72,6 +74,8 @@ def off_ends_a_pulse(rig: Rig, flash: Flash) -> None:
         return
     timeout_ms = flash.timeout_ms.at_most(flash.settings.max_duration_ms)
     _prepare(rig, flash, flash.flash_ma.low, timeout_ms)
+    flash.stage()
+    _require_ma(rig, 0, "after Flash.stage")
     flash.fire()
     _require_ma(rig, flash.flash_ma.low, "in a pulse", timeout_ms / 4)
     flash.off()
