@@ -26,6 +26,8 @@ def check_panels(
                 for part in groups.get(named, (named,)) if kind == "backlight" else (named,):
                     if part is UNKNOWN or not (kind == "supply" or relations.need(part, kind, at)):
                         part = UNKNOWN
+                    elif kind == "bias":
+                        relations.check_sleep(part)
                     elif kind == "backlight" and lit_by.setdefault(part, name) != name:
                         report.add(
                             at, f"this backlight already belongs to the panel {lit_by[part]}"

@@ -5,7 +5,7 @@ from typing import Any
 
 from bld.config.model import DeviceConfig, PowerSettings
 from bld.config.report import Path, Report, alternatives, shown
-from bld.config.unknown import UNKNOWN
+from bld.config.unknown import UNKNOWN, certain
 
 
 class Relations:
@@ -47,6 +47,13 @@ class Relations:
                 ("power", "battery_ma"),
                 f"must be at least {total:g}, the sum of the backlights' draw_ma",
             )
+
+    def check_sleep(self, name: str) -> None:
+        """For a device whose rails power a panel."""
+        if (table := self._table(name, "bias")) is not UNKNOWN:
+            for problem in certain(table, lambda bias: bias.sleep_problems()):
+                at = ("devices", name, "bias", problem.key)
+                self._report.add(at, problem.message, warning=problem.warning)
 
     def _table(self, name: str, function: str) -> Any:
         device = self._devices[name]

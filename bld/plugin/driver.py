@@ -294,6 +294,15 @@ class Driver:
             self.enable.set(False)
         return ()
 
+    def can_reset(self, *, but_bias: bool = False) -> bool:
+        """Whether `power_down`, or with `but_bias` `reset_but_bias`, would now reset the chip."""
+        own_way_down = type(self).power_down is not Driver.power_down
+        return not but_bias and (self.enable is not None or own_way_down)
+
+    def reset_but_bias(self) -> Waits:
+        """Reset the chip by a command that leaves its rails as they are. The flash is off."""
+        raise NotImplementedError
+
     def identify(self) -> None:
         """Check by reading alone that the chip answers and is this chip."""
 

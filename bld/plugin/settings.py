@@ -129,6 +129,10 @@ class BiasSettings(Settings):
             if span is not None and not min(span) <= volts <= max(span):
                 yield Problem(f"{rail}_range_v", f"must include {rail}_v, which is {volts:g}")
 
+    def sleep_problems(self) -> Iterable[Problem]:
+        """What to tell a board whose panel can sleep on these rails."""
+        return ()
+
 
 class FlashSettings(Settings):
     """The keys that every flash has. Currents are for one channel."""

@@ -200,6 +200,9 @@ class Rt4532(Driver):
             self.registers.set({r.ENABLE: False})
         self._faulted = False
 
+    def can_reset(self, *, but_bias: bool = False) -> bool:
+        return not but_bias and (self.enable is not None or self._faulted)
+
     def identify(self) -> None:
         vendor = r.VENDOR.decode(self.registers.i2c.read(r.VENDOR.register)[0])
         if vendor != r.RICHTEK:

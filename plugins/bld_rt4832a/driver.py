@@ -64,6 +64,7 @@ class Rt4832a(Driver):
         if settings.flash:
             flash = Rt4832aFlash(settings.flash, pins, regs, ports, backlight)
         self.backlight, self.bias, self.flash = backlight, bias, flash
+        self._flash = flash
         # Not a copy, as the bias changes its part for periodic mode.
         self.configuration = ChainMap(*(f.configuration for f in (flash, bias, backlight) if f))
         self._needs_spare_witness = not self._has_witness(settings)
@@ -88,8 +89,8 @@ class Rt4832a(Driver):
             return ()
         return self._reset(r.RESET_ALL if self.bias else r.RESET_BUT_BIAS)
 
-    def can_reset(self, *, rails_on: bool = False) -> bool:
-        if not rails_on and self._can_drop_enable():
+    def can_reset(self, *, but_bias: bool = False) -> bool:
+        if not but_bias and self._can_drop_enable():
             return True
         return self._flagged and not self._lit_by_another()
 
@@ -110,6 +111,8 @@ class Rt4832a(Driver):
             )
 
     def intact(self) -> bool:
+        if self._flash is not None:
+            self._flash.keep_stage_fresh()
         return self._regs.intact()
 
     def safe_off(self) -> None:

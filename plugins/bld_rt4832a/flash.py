@@ -98,6 +98,11 @@ class Rt4832aFlash(Flash):
             self._enable("flash", by_pin=True)
         self._staged = True
 
+    def keep_stage_fresh(self) -> None:
+        """A staged pulse can wait for seconds, in which another program may change 0A."""
+        if self._staged and self._trigger is None:
+            self._regs.read_if_shared(CONTROL)
+
     def fire(self) -> None:
         if not self._staged:
             self._enable("flash", by_pin=self._trigger is not None)

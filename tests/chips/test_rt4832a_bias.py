@@ -73,6 +73,16 @@ def test_rails_whose_order_the_chip_cannot_keep_stay_steady(keys):
     assert rig.writes() == []
 
 
+@pytest.mark.parametrize("keys", [*PERIODIC, *STEADY], ids=str)
+def test_a_board_with_a_panel_is_told_when_its_rails_stay_steady(keys):
+    warnings = parse_board(pmic(bias=keys) + PANEL).warnings
+    assert ["steady" in text and "periodic" in text for text in warnings] == [True] * (
+        keys in STEADY
+    )
+    assert parse_board(pmic(bias=keys)).warnings == ()
+    assert parse_board(pmic(bias=keys | {"periodic": False}) + PANEL).warnings == ()
+
+
 @pytest.mark.parametrize("keys", PERIODIC, ids=str)
 def test_a_start_leaves_a_sleeping_chip_alone_and_can_wake_it(keys):
     rig = asleep(**keys).wait(10)

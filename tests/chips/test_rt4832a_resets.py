@@ -126,7 +126,7 @@ def test_with_en_tied_high_a_power_down_resets_only_a_chip_with_a_flag():
 
 def test_under_live_rails_the_reset_spares_them():
     rig = stuck(Pmic(pmic(backlight={}, bias={}, flash={})).start(500).switch(ON))
-    assert rig.driver.can_reset(rails_on=True)
+    assert rig.driver.can_reset(but_bias=True)
     assert (rig.run(rig.driver.reset_but_bias()), rig.writes()) == (10, ["0A=80"])
     assert (rig.rails, rig.start(500).driver.poll()) == ((5.5, -5.5), set())
     assert (rig.rails, rig.ma()) == ((5.5, -5.5), pytest.approx(6.1))
@@ -145,7 +145,7 @@ def test_a_reset_keeps_what_another_program_has_set(wiring):
 @pytest.mark.parametrize("wiring", [EN, ""])
 def test_a_backlight_that_another_program_has_lit_forbids_any_reset(wiring):
     rig = stuck(Pmic(pmic(wiring, flash={})).start().poke("04=01 05=00 0A=19"))
-    assert not rig.driver.can_reset() and not rig.driver.can_reset(rails_on=True)
+    assert not rig.driver.can_reset() and not rig.driver.can_reset(but_bias=True)
     rig.power_down()
     assert (rig.writes(), rig.ma()) == ([], pytest.approx(256 * 0.0122))
 
@@ -163,6 +163,16 @@ def test_a_flash_leaves_another_programs_bits_as_they_are_now(wiring, use):
         rig.flash.off()
         found = rig.twin["registers"]
         assert (found["09"] & ~0x10, found["0A"]) == (control, backlight)
+
+
+def test_a_staged_pulse_fires_in_one_write_with_the_bits_of_the_last_check():
+    rig = Pmic(pmic(flash={})).start()
+    rig.flash.prepare(100, 32)
+    rig.flash.stage()
+    assert rig.poke("05=00 0A=19").driver.intact()
+    rig.take()
+    rig.flash.fire()
+    assert rig.take() == ["0A=1F"]
 
 
 def test_a_flash_restores_its_own_bits_that_another_program_wrote_over():

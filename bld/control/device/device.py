@@ -257,13 +257,27 @@ class Device:
         if self.supply is not None:
             await self.supply.release(self)
 
-    async def restart(self, cause: str) -> None:
-        """Power the chip down and up again, unless that would drop live rails or a flash."""
+    async def restart(self, cause: str, *, but_bias: bool = False) -> bool:
+        """Reset the chip and start it again. Returns false if nothing can reset it now.
+
+        It is powered down, unless its rails are on or `but_bias` asks for the gentler reset.
+        """
         async with self.lock:
-            if self.ready and not self.needs_order:
+            if not self.ready:
+                return False
+            but_bias |= self.needs_order
+            able = await self.call(partial(self.driver.can_reset, but_bias=but_bias))
+            able |= not but_bias and self.supply is not None and self.supply.users == {self}
+            if not able or any(f.needs_order and not f.is_bias for f in self.functions):
+                return False
+            if but_bias:
+                self.ready = False
+                await self.run(self.driver.reset_but_bias)
+            else:
                 await self.power_down()
-                self._note_reset(cause)
-                await self.wake()
+            self._note_reset(cause)
+            await self.wake()
+            return True
 
     async def cut_power(self) -> None:
         """Drop EN from the GPIO worker, whatever the chip and its bus are doing."""

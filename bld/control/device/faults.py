@@ -34,7 +34,7 @@ class Host(Protocol):
 
     async def use(self, action: Callable[[], T]) -> T: ...
 
-    async def restart(self, cause: str) -> None: ...
+    async def restart(self, cause: str, *, but_bias: bool = False) -> bool: ...
 
     def faults_changed(self) -> None: ...
 
@@ -113,14 +113,16 @@ class Faults:
         # Flags may clear only with a reset, which a chip with its rails down can be given.
         stuck = any(f.active and f.reaction == Reaction.BIAS_OFF.value for f in chosen)
         flags = await device.use(self.read) if chosen and device.ready else frozenset()
+        # What outlasts a second read either sticks or still has its cause: only a reset tells.
+        lasting = flags and await device.use(self.read) & {fault.fault for fault in chosen}
         for fault in chosen:
             if self.latched.pop(fault.fault, None) is not None:
                 self._publish("fault.cleared", fault, "faults.clear")
         if dark:
             self._cycles, self._gave_up = 0, False
-        if dark or (flags and (stuck or not device.needed)):
-            await device.restart("faults.clear")
-        elif chosen and device.ready:
+        down = dark or bool(flags and (stuck or not device.needed))
+        was_reset = (down or lasting) and await device.restart("faults.clear", but_bias=not down)
+        if chosen and device.ready and not was_reset:
             await device.use(self.read)
         if chosen:
             device.faults_changed()

@@ -4,6 +4,8 @@ from bld.plugin import Driver
 
 
 class Function:
+    is_bias = False
+
     @property
     def active(self) -> bool:
         """It needs the chip powered."""

@@ -29,6 +29,8 @@ class Owner(Protocol):
 class BiasControl(Function):
     """What is wanted changes only when a request succeeds, so recovery undoes a failed one."""
 
+    is_bias = True
+
     def __init__(self, device: Device) -> None:
         assert device.driver.bias is not None
         self.device = device
