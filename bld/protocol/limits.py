@@ -25,7 +25,7 @@ IN_FLIGHT_PER_CLIENT = 512
 IN_FLIGHT = 4096
 IN_FLIGHT_BYTES_PER_CLIENT = 8 * 1024 * 1024
 """Of requests that are not yet answered, and of the answers that their batches have so far."""
-GROUP_MEMBER_BYTES = 4096
+GROUP_MEMBER_BYTES = 8192
 """A request to a group counts as this much more for each member after the first."""
 IN_FLIGHT_BYTES = 16 * 1024 * 1024
 UNREAD_BYTES_PER_CLIENT = 8 * 1024 * 1024

@@ -70,7 +70,7 @@ class Connection(ABC):
     def _ask_for_turn(self, *, now: bool = True) -> None:
         if not self._has_turn:
             self._has_turn = True
-            self._service.turns.add(self._turn, now=now)
+            self._service.turns.arrive(self._turn, now=now)
 
     def _turn(self) -> None:
         more = False
@@ -104,6 +104,8 @@ class PlainConnection(Connection):
             self._decoder.buffer += data
             if self._decoder.held > READ_BYTES and not (self.peer_type and self.place.seated()):
                 self.close()
+            elif not (self.peer_type or self._serve_one()):  # A handshake waits for no turn.
+                return
         self._ask_for_turn()
 
     def _serve_one(self) -> bool:

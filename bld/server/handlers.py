@@ -30,6 +30,7 @@ def dispatcher(
 ) -> Dispatcher:
     rpc = Dispatcher(controller.context, controller.leases)
     handlers = Handlers(controller, events, rpc, reload)
+    rpc.groups = lambda: controller.board.groups
     rpc.handlers = {name: getattr(handlers, name.replace(".", "_")) for name in METHODS}
     return rpc
 

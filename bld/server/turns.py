@@ -9,6 +9,8 @@ REST_S = 0.001
 WORK_S = 0.0005
 """The least time between two rests, so that requests go on however busy the buses are."""
 
+Work = Callable[[], object]
+
 
 class Turns:
     """One piece of work for each turn of the loop, so that a flood starves nothing.
@@ -21,46 +23,53 @@ class Turns:
         self._timer_due = timer_due
         self._now = now
         self._loop = asyncio.get_running_loop()
-        self._queue: deque[Callable[[], object]] = deque()
+        self._newcomers: deque[Work] = deque()
+        self._backlog: deque[Work] = deque()
+        self._running = self._newcomer_was_last = False
         self._rested_at = -math.inf
 
-    def add(self, work: Callable[[], object], *, now: bool = False) -> None:
-        """With `now`, work that finds nobody waiting is done before this returns."""
-        if self._queue:
-            self._queue.append(work)
-        elif now:
-            self._queue.append(_nothing)  # Whatever else arrives in this turn of the loop waits.
-            try:
-                work()
-            finally:
-                self._loop.call_soon(self._step)
+    def arrive(self, work: Work, *, now: bool) -> None:
+        """For a client without a backlog. Such clients have every second turn to themselves.
+
+        With `now`, work that finds nobody waiting is done before this returns.
+        """
+        self._newcomers.append(work)
+        if now and not self._running:
+            self._running = True
+            self._step()
         else:
-            self._queue.append(work)
-            self._loop.call_soon(self._next)
+            self._run()
+
+    def add(self, work: Work) -> None:
+        self._backlog.append(work)
+        self._run()
 
     async def wait(self) -> None:
         turn = asyncio.Event()
         self.add(turn.set)
         await turn.wait()
 
+    def _run(self) -> None:
+        if not self._running:
+            self._running = True
+            self._loop.call_soon(self._next)
+
     def _next(self) -> None:
-        if self._timer_due() and self._now() - self._rested_at >= WORK_S:
+        if not (self._newcomers or self._backlog):
+            self._running = self._newcomer_was_last = False
+        elif self._timer_due() and self._now() - self._rested_at >= WORK_S:
             self._loop.call_later(REST_S, self._rested)
         else:
             self._step()
 
     def _step(self) -> None:
+        backlogs_turn = self._backlog and (self._newcomer_was_last or not self._newcomers)
+        self._newcomer_was_last = not backlogs_turn
         try:
-            self._queue[0]()
+            (self._backlog if backlogs_turn else self._newcomers).popleft()()
         finally:
-            self._queue.popleft()
-            if self._queue:
-                self._loop.call_soon(self._next)
+            self._loop.call_soon(self._next)
 
     def _rested(self) -> None:
         self._rested_at = self._now()
         self._step()
-
-
-def _nothing() -> None:
-    pass

@@ -1,5 +1,6 @@
 """What ends when a connection closes, when a lease is revoked, and at `flash.off`."""
 
+import asyncio
 import json
 
 import pytest
@@ -149,3 +150,15 @@ async def test_one_clients_batches_hold_8_mib_and_others_are_served():
         assert kinds(refused) == ["limit"] * len(refused)
         assert len(flood) - len(refused) == pytest.approx(8 * 2**20 / 60_400, abs=1)
         assert kinds(await send(bench, [request("status")], client="b")) == [None]
+
+
+@pytest.mark.parametrize(("device", "kind"), [("cover", None), ("all", "limit")])
+@virtual
+async def test_a_request_to_a_group_counts_for_each_member(device, kind):
+    async with Bench(BUNDLED) as bench:
+        # For the group of five, 300 x 4 x 8 KiB is beyond 8 MiB.
+        flood = [send(bench, request("backlight.set", device=device, level=1)) for _ in range(300)]
+        await asyncio.sleep(0)
+        assert kinds([await send(bench, request("status"))]) == [kind]
+        await asyncio.gather(*flood)
+        assert kinds([await send(bench, request("status"))]) == [None]

@@ -17,7 +17,7 @@ def backlogs(turns, done, **counts):
             turns.add(partial(work, name, left - 1))
 
     for name, count in counts.items():
-        turns.add(partial(work, name, count), now=True)
+        turns.arrive(partial(work, name, count), now=True)
 
 
 @virtual
@@ -35,3 +35,13 @@ async def test_a_backlog_rests_for_a_step_but_a_hung_worker_does_not_stop_it():
     backlogs(Turns(lambda: True, asyncio.get_running_loop().time), done, flood=3)
     await asyncio.sleep(1)
     assert [millisecond for _, millisecond in done] == [0, 1, 1]
+
+
+@virtual
+async def test_a_newcomer_does_not_wait_for_every_backlog():
+    turns, done = Turns(lambda: False, asyncio.get_running_loop().time), []
+    for _ in range(100):
+        turns.add(partial(done.append, "flood"))
+    turns.arrive(partial(done.append, "flash.off"), now=True)
+    await asyncio.sleep(1)
+    assert (done.index("flash.off"), len(done)) == (0, 101)

@@ -1,0 +1,20 @@
+"""The work of many holds."""
+
+import asyncio
+
+from tests.harness import BUNDLED, Bench, virtual
+
+
+@virtual
+async def test_holds_that_end_together_are_lifted_over_many_turns_of_the_loop():
+    async with Bench(BUNDLED) as bench:
+        await bench.call("backlight.set", device="cover", code=200)
+        for _ in range(256):
+            await bench.call("backlight.hold", device="all", level=0, while_connected=True)
+        bench.mark()
+        bench._rpc.disconnected(b"a")
+        for _ in range(5):
+            await asyncio.sleep(0)
+        assert len(bench.controller.backlights["cover"].plan.layers) > 240
+        await bench.wait(1000)
+        assert (await bench.call("backlight.get", device="cover"))["code"] == 200
