@@ -11,6 +11,7 @@ import pytest
 import zmq
 import zmq.auth
 
+import bld
 from bld.protocol import limits
 from tests.client.conftest import until
 from tests.control.boards import pmic
@@ -168,3 +169,22 @@ def test_many_clients_that_never_read_share_one_bound(daemon, encrypted):
             client.send(PING)
             assert "result" in client.recv_json()
         assert peak_mib() - before < 60
+
+
+@pytest.mark.parametrize(("address", "host"), [("127.0.0.1", "127.0.0.1"), ("::1", "[::1]")])
+def test_tcp_without_keys(daemon, address, host):
+    if address == "::1" and not socket.has_dualstack_ipv6():
+        pytest.skip("this machine has no IPv6")
+    port = free_ports()
+    table = f"[daemon.tcp]\naddress = '{address}'\nport = {port}\ninsecure_loopback = true"
+    daemon.start(pmic(rest=table))
+    with bld.connect(f"tcp://{host}:{port}") as board, board.flash.torch() as torch:
+        daemon.call("lease.revoke", number=torch.grant.number)
+        assert torch.wait(30) == "revoked"
+
+
+def test_a_port_that_is_taken_is_named(daemon):
+    with socket.create_server(("127.0.0.1", port := free_ports())):
+        daemon.board.write_text(pmic(rest=f"[daemon.tcp]\nport = {port}\ninsecure_loopback = true"))
+        result = daemon.bld("run", "--simulate", daemon.board)
+    assert f"cannot listen on tcp://127.0.0.1:{port}: Address already in use" in result.stderr
