@@ -5,7 +5,7 @@ import sys
 
 import zmq
 
-from benchmarks import auto, clients, fades, footprint, latency, ramps, table
+from benchmarks import auto, clients, fades, footprint, latency, ramps, shots, table
 from benchmarks.figures import Unsound
 
 ROWS = {
@@ -13,6 +13,8 @@ ROWS = {
     "pipeline": clients.pipelined,
     "client": clients.python,
     "flash": latency.flash,
+    "start-at": shots.scheduled,
+    "again": shots.repeated,
     "fade": fades.ending,
     "steps": ramps.separate,
     "group": ramps.group,

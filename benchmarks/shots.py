@@ -10,6 +10,7 @@ from benchmarks.figures import Record, Unsound
 from benchmarks.latency import FLASH
 from benchmarks.table import Line, compared, shown
 
+BACKLIGHT = "[devices.pmic.backlight]\nmax_current_ma = 20\n"
 BUS_HZ = 400_000
 SHOT = {"current_ma": 100, "duration_ms": 1}
 
@@ -49,9 +50,10 @@ def scheduled(quick: bool) -> Iterator[Line]:
 
 
 def repeated(quick: bool) -> Iterator[Line]:
-    """The same pulse again and again in a camera session, on an RT4832A alone."""
+    """The same pulse again and again in a camera session, on an RT4832A with its backlight."""
     sent = []
-    with rig.Daemon(FLASH, trace=True, BLD_SIM_BUS_KHZ="400") as daemon:
+    with rig.Daemon(FLASH + BACKLIGHT, trace=True, BLD_SIM_BUS_KHZ="400") as daemon:
+        daemon.call("backlight.set", level=0.5)
         lease = daemon.call("camera.open", lease_ms=600_000)["lease"]
         daemon.call("flash.fire", lease=lease, **SHOT)
         fire = rig.request("flash.fire", lease=lease, **SHOT)

@@ -157,6 +157,14 @@ def test_flash_and_capture_succeed_only_if_they_fired(shared, cli):
     assert (status, json.loads(out)["outcome"]) == (1, "aborted")
 
 
+def test_a_current_below_the_lowest_step_is_warned_of(shared, cli):
+    status, out, err = cli("flash", "10mA", "--for", "32ms")
+    assert (status, out) == (0, "pmic  fired  100 mA  32 ms\n")
+    assert "raised to 100 mA" in err
+    assert "raised to 25 mA" in cli("torch", "10mA", "--for", "1ms")[2]
+    assert cli("capture", "200mA", "--pre-flashes", "1")[2] == "", "nobody asked for that 50 mA"
+
+
 def test_a_timed_torch(shared, cli):
     assert cli("torch", "100mA", "--for", "20ms")[:2] == (0, "pmic  torch  100 mA\n")
     assert flash_ma(shared) == 0

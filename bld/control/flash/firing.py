@@ -58,7 +58,7 @@ async def light(use: Use, burns: Burns, start_at: float | None = None) -> None:
             flash.device.faults.require_clear(Reaction.FLASH_OFF)
         if start_at is None and not use.stopped_by:
             raise Expired("the deadline passed before the flash could be lit")
-        raise Expired("the flash could not be lit in time, so nothing was lit; the bus was busy")
+        raise Expired("the chip or its bus was not ready in time, so nothing was lit; try again")
 
 
 async def fire(use: Use, burns: Burns, start_at: float | None = None) -> None:
