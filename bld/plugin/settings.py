@@ -100,7 +100,9 @@ class BacklightSettings(Settings):
     restore_floor: Annotated[float, Range(0, 1), "A saved level is restored no lower than this"] = (
         0.1
     )
-    step_floor: Annotated[float, Range(0, 1), "Steps down stop at this level"] = 0.01
+    step_floor: Annotated[float, Range(0, 1), "Steps down stop at this level; with 0, at off"] = (
+        0.01
+    )
     draw_ma: Annotated[
         float | None, Range(0, 100_000), "Battery current at level 1, for the power budget"
     ] = None

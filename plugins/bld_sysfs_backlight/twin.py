@@ -25,7 +25,7 @@ class BacklightClassTwin(Twin):
         self._scale: str = table.get("scale") or "linear"
         used, self._brightness, self._power = STATE.unpack_from(wiring.memory)
         if not used:
-            self.brown_out(0)
+            self._store(DEFAULT_BRIGHTNESS, 4)
 
     def inspect(self, t: float) -> dict[str, Any]:
         share = max(self._brightness, 0.5) / self._top
@@ -62,7 +62,7 @@ class BacklightClassTwin(Twin):
             self._scale = "unknown" if active else "linear"
 
     def brown_out(self, t: float) -> None:
-        self._store(min(DEFAULT_BRIGHTNESS, self._top), 4)
+        self._store(min(DEFAULT_BRIGHTNESS, self._top), self._power)
 
     def _store(self, brightness: int, power: int) -> None:
         self._brightness, self._power = brightness, power

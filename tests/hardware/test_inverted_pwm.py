@@ -55,4 +55,5 @@ async def test_a_restart_adopts_the_light_and_a_reload_takes_the_inverter_out(tm
         assert (await bench.call("backlight.get"))["level"] == 0.25
         assert numbers(channel, "duty_cycle", "enable") == (750_000, 1)
         await bench.reload(TIED.replace("true", "false"))
+        await bench.wait(1000)
         assert numbers(channel, "duty_cycle", "enable") == (250_000, 1)

@@ -10,10 +10,12 @@ from typing import Literal, NamedTuple
 import anyio
 
 from bld.control.backlight.levels import Levels
+from bld.control.backlight.outside import Outside
 from bld.control.backlight.plan import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
 from bld.control.backlight.stepper import Stepper
 from bld.control.device.device import Device
 from bld.control.device.function import Function
+from bld.hardware.ports import found_light
 from bld.plugin import Backlight, Driver
 from bld.protocol.errors import RequestError
 from bld.protocol.results import BacklightState
@@ -22,9 +24,13 @@ FadeOutcome = Literal["completed", "superseded", "stopped", "failed"]
 
 USER = "user"
 """The key of the user's own ramp, beside those of the layers."""
+OUTSIDE = "outside"
+"""The key of another program's blank, and the cause of what other programs change."""
 BLANKED = Cover("blanked", 0)
 PANEL_OFF = Cover("panel_off", 0)
 RESTORE_FADE_MS = 300
+GUESSED_LEVEL = 0.5
+"""For a light that may be lit, at a level that neither the hardware nor anything else tells."""
 PENDING_SLACK_S = 0.001
 """In this time the worker's timer finishes what the driver had put off."""
 
@@ -63,6 +69,7 @@ class BacklightControl(Function):
         self._wanted = device.context.wanted
         self.record = self._wanted.light(self.name)
         self._stepper = Stepper(device, device.driver.backlight, Plan(steady(0)))
+        self._outside = Outside(self._stepper, self.record)
         self._fades: dict[Hashable, Fade] = {}
         self._adopted = False
         self.requests = 0
@@ -96,6 +103,9 @@ class BacklightControl(Function):
 
     @property
     def active(self) -> bool:
+        watched = self.device.supply is None or self.record.blanked_outside
+        if self.chip.shared and watched and not self.device.resting:
+            return True  # Another program may light it, so it is polled while dark.
         plan, now = self.plan, self._context.now()
         # Two ramps at once can light it between two dark ends.
         return plan.level(math.inf) > 0 or plan.level(now) > 0 or len(self._fades) > 1
@@ -143,6 +153,12 @@ class BacklightControl(Function):
             return self.cover(BLANKED.reason, BLANKED, motion)
         return self.uncover(BLANKED.reason, motion)
 
+    def power(self, on: bool, motion: Motion) -> Fade | None:
+        """The user's blank or unblank. An unblank also ends another program's blank."""
+        self._outside.overruled = on and self.chip.shared
+        lifted = self.uncover(OUTSIDE, motion) if on else None
+        return self.blank(not on, motion) or lifted
+
     def want_level(self, ramp: Ramp) -> None:
         """The end of this ramp is the user's level from now on, and at the next boot."""
         record = self.record
@@ -164,6 +180,8 @@ class BacklightControl(Function):
             self.set_level(level, motion)
         if self.record.blanked != bool(blank and blank.weight.target):
             self.blank(self.record.blanked, motion)
+        self._outside.overruled = False
+        self._cover_outside(motion)
         return plan is not self.plan
 
     async def show(self, *, smooth: bool = False) -> None:
@@ -172,7 +190,11 @@ class BacklightControl(Function):
         # A power budget must know where the light is, which that smoothing would hide.
         smooth = smooth and not self._context.budgeted
         if device.powered or self.active:
+            if self.chip.shared:
+                self._follow(*await device.use(self._outside.look))
             await device.use(partial(self._stepper.show, None if smooth else 0))
+            if self.chip.shared:
+                await device.use(self._outside.put_back)
             while device.ready and (left := self.chip.pending_until() - self._context.now()) > 0:
                 await self._context.pause(left + PENDING_SLACK_S)
             if not self._stepper.code:
@@ -203,6 +225,10 @@ class BacklightControl(Function):
             self._arrive(key)
             self._end_fade(key, outcome, cause)
 
+    async def before_poll(self) -> None:
+        if self.chip.shared and self.device.ready:
+            await self.show()
+
     def bind(self, driver: Driver) -> None:
         assert driver.backlight is not None
         self._stepper.chip = driver.backlight
@@ -212,7 +238,9 @@ class BacklightControl(Function):
         stepper = self._stepper
         stepper.levels = Levels(stepper.chip.scale, stepper.chip.settings)
         if not self._adopted:
-            self._adopt(await self.device.call(stepper.chip.found))
+            found = partial(found_light, self.device.ports, stepper.chip.found)
+            self._adopt(await self.device.call(found))
+        self._follow(None, await self.device.call(self._outside.before_configure))
         await self.device.call(stepper.configure)
 
     def started(self) -> None:
@@ -232,10 +260,33 @@ class BacklightControl(Function):
             await self._context.pause(self._stepper.call_again_at - self._context.now())
             await self.device.call(self._stepper.darken, urgent=True)
 
-    def _adopt(self, fraction: float) -> None:
+    def _follow(self, level: float | None, blanked: bool | None) -> None:
+        """Make what another program did the wanted state."""
+        record, before, motion = self.record, self.plan, Motion(OUTSIDE, self._context.now())
+        if level is None and blanked in (None, record.blanked_outside):
+            return
+        if level is not None:
+            self.set_level(level, motion)
+            self.want_level(self.plan.user)
+        if blanked is not None:
+            record.blanked_outside = blanked
+            self._cover_outside(motion)
+        self._wanted.keep()
+        if self.plan is not before:
+            self.announce(OUTSIDE)
+
+    def _cover_outside(self, motion: Motion) -> None:
+        layer = self.plan.layer(OUTSIDE)
+        if self.record.blanked_outside != bool(layer and layer.weight.target):
+            self._weigh(OUTSIDE, BLANKED, self.record.blanked_outside, motion)
+
+    def _adopt(self, fraction: float | None) -> None:
         """Start from the light that is there, and go on to the level that the user left."""
         self._adopted = True
-        found = self.levels.level_of_fraction(fraction)
+        if fraction is None:
+            found = self._wanted_level(0) or GUESSED_LEVEL
+        else:
+            found = self.levels.level_of_fraction(fraction)
         plan = self.plan.without(PANEL_OFF.reason) if found else self.plan
         if self.requests:
             self._replan(plan)

@@ -68,7 +68,7 @@ class Lighting:
 
     async def power(self, name: str, members: Members, request: p.BacklightPower) -> BacklightState:
         def change(member: BacklightControl, motion: Motion) -> Fade | None:
-            return member.blank(not request.on, motion)
+            return member.power(request.on, motion)
 
         return await self._request(name, members, POWER, request, change)
 
@@ -216,6 +216,8 @@ def _stepped(member: BacklightControl, delta: float) -> float:
     if delta > 0:
         next_code = min(max(code + 1, levels.min_code), levels.max_code)
         return min(1.0, wanted if levels.code(wanted) >= next_code else levels.level(next_code))
+    if delta and not member.chip.settings.step_floor and (code <= levels.min_code or wanted <= 0):
+        return 0.0
     floor = max(member.chip.settings.step_floor, levels.level(levels.min_code))
     if delta == 0 or level <= floor:
         return level

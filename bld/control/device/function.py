@@ -45,6 +45,9 @@ class Function:
     async def start(self) -> None:
         """Configure the chip and give it the wanted state. The device's lock is held."""
 
+    async def before_poll(self) -> None:
+        """Catch up with what other programs did, which the poll would take for a reset."""
+
     def started(self) -> None:
         """The device takes jobs again."""
 

@@ -81,6 +81,8 @@ class Supervisor:
                     device.faults.update(frozenset(), "powered_down")
         else:
             self._polled_at = self._now()
+            for function in device.functions:
+                await function.before_poll()
             await device.call(self._poll)
 
     async def _start(self) -> None:

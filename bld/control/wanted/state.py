@@ -23,6 +23,8 @@ class LightRecord(Struct, omit_defaults=True):
     until: float = 0
     """The end of the fade to that level."""
     blanked: bool = False
+    blanked_outside: bool = False
+    """Another program has blanked it, and may unblank it."""
 
 
 class PanelRecord(Struct, omit_defaults=True):
