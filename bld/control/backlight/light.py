@@ -17,6 +17,7 @@ from bld.control.device.device import Device
 from bld.control.device.function import Function
 from bld.hardware.ports import found_light
 from bld.plugin import Backlight, Driver
+from bld.protocol import limits
 from bld.protocol.errors import RequestError
 from bld.protocol.results import BacklightState
 
@@ -315,6 +316,8 @@ class BacklightControl(Function):
         plan = self.plan
         layer = plan.layer(key)
         present = steady(0) if layer is None else layer.weight
+        if cover.reason == "hold" and len(self._fades.keys() - {USER, key}) >= limits.FADING_HOLDS:
+            motion = motion._replace(fade_ms=0)
         # What is only part of the way in takes only that part of the time to get out.
         motion = motion._replace(fade_ms=motion.fade_ms * abs(weight - present.at(motion.start)))
 

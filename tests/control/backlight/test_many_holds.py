@@ -18,3 +18,12 @@ async def test_holds_that_end_together_are_lifted_over_many_turns_of_the_loop():
         assert len(bench.controller.backlights["cover"].plan.layers) > 240
         await bench.wait(1000)
         assert (await bench.call("backlight.get", device="cover"))["code"] == 200
+
+
+@virtual
+async def test_a_ninth_fading_hold_takes_effect_at_once():
+    async with Bench(BUNDLED) as bench:
+        await bench.call("backlight.set", device="cover", code=200)
+        for count in range(1, 10):
+            await bench.call("backlight.hold", device="cover", max_level=0, fade_ms=60_000)
+            assert (await bench.call("backlight.get", device="cover"))["code"] == 200 * (count < 9)
