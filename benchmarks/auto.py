@@ -96,7 +96,7 @@ def _await_level(daemon: rig.Daemon, level: float) -> None:
 
 
 def _wake(daemon: rig.Daemon, pipe: Path) -> float:
-    """To the last write of bringing the chip up, by the daemon's trace."""
+    """To the last write to the chip, by the daemon's trace."""
     _await_level(daemon, 0)
     time.sleep(1)
     daemon.records()
