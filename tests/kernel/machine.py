@@ -118,7 +118,8 @@ class Service:
     def start_anew(self, board=BUNDLED):
         """Start on this board with nothing saved."""
         run("systemctl", "stop", "bld")
-        Path("/var/lib/bld/levels.json").unlink(missing_ok=True)
+        for path in ("/var/lib/bld/levels.json", "/run/bld/wanted.note"):
+            Path(path).unlink(missing_ok=True)
         self.use(board)
 
     def show(self, name):
