@@ -33,7 +33,7 @@ RESTORE_FADE_MS = 300
 GUESSED_LEVEL = 0.5
 """For a light that may be lit, at a level that neither the hardware nor anything else tells."""
 PENDING_SLACK_S = 0.001
-"""In this time the worker's timer finishes what the driver had put off."""
+"""After this, the call that the driver asked for is surely due."""
 
 
 class Motion(NamedTuple):
@@ -198,6 +198,7 @@ class BacklightControl(Function):
                 await device.use(self._outside.put_back)
             while device.ready and (left := self.chip.pending_until() - self._context.now()) > 0:
                 await self._context.pause(left + PENDING_SLACK_S)
+                await device.call(partial(device.unattended, self._stepper.show))
             if not self._stepper.code:
                 device.review()
 

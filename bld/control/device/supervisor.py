@@ -21,6 +21,7 @@ class Supervisor:
         self._polled_at = self._now()
         self._probe_at: float | None = None
         self._back_off = FIRST_PROBE_S
+        self._configured_by: Driver | None = None
 
     async def run(self) -> None:
         device = self._device
@@ -41,7 +42,8 @@ class Supervisor:
             return self._probe_at
         self._probe_at = None
         if not device.ready:
-            return self._poll_at() if self._exposed() else math.inf
+            return self._poll_at() if self._exposed() or self._may_relight() else math.inf
+        self._configured_by = device.driver
         return min(self._poll_at(), self._idle_at())
 
     def _must_start(self) -> bool:
@@ -58,9 +60,17 @@ class Supervisor:
         device = self._device
         return device.down and not (device.switched or device.resting) and self._watchful()
 
+    def _may_relight(self) -> bool:
+        """It is down, but has power all the same, so that a brown-out could light its backlight."""
+        device, driver = self._device, self._device.driver
+        stateful = driver.registers is not None or driver.refresh is not None
+        has_power = device.down and not (device.switched or device.resting)
+        return has_power and stateful and driver.backlight is not None
+
     def _poll_at(self) -> float:
         driver = self._device.driver
-        if not driver.flags and type(driver).intact is Driver.intact and not self._watchful():
+        readable = driver.flags or type(driver).intact is not Driver.intact
+        if not (readable or driver.refresh or self._watchful()):
             return math.inf
         return self._polled_at + self._device.config.settings.poll_ms / 1000
 
@@ -81,6 +91,8 @@ class Supervisor:
                     device.faults.update(frozenset(), "powered_down")
         else:
             self._polled_at = self._now()
+            if self._may_relight():
+                await self._keep_dark()
             for function in device.functions:
                 await function.before_poll()
             await device.call(self._poll)
@@ -103,10 +115,28 @@ class Supervisor:
         idle = self._idle_at() <= self._now()
         return device.supply is not None and not device.online and idle and device.can_power_down
 
+    async def _keep_dark(self) -> None:
+        """Start the chip if it lost its state, or if this driver has none to compare it with."""
+        device = self._device
+        async with device.lock:
+            if not self._may_relight() or device.retired:
+                return
+            if device.driver is self._configured_by:
+                with contextlib.suppress(RequestError):
+                    await device.call(self._check_state)
+                    return
+            device.review()
+            await device.start()
+
+    def _check_state(self) -> None:
+        self._device.require_intact()
+        if (refresh := self._device.driver.refresh) is not None:
+            refresh()
+
     def _poll(self) -> None:
         device = self._device
         if device.ready:
-            device.require_intact()
+            self._check_state()
             device.faults.read()
         if device.ready or self._exposed():
             for function in device.functions:
