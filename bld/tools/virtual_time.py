@@ -90,6 +90,8 @@ class _Inbox:
     def get(self, block: bool = True, timeout: float | None = None) -> Job | None:
         if not self._jobs:
             until = math.inf if timeout is None else self._clock.now() + timeout
+            if timeout:  # One that is lost in rounding would never let the clock move.
+                until = max(until, math.nextafter(self._clock.now(), math.inf))
             self._clock.park(until, self._jobs)
         if not self._jobs:
             raise Empty
