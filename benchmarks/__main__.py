@@ -5,7 +5,7 @@ import sys
 
 import zmq
 
-from benchmarks import auto, clients, fades, footprint, latency, ramps, shots, table
+from benchmarks import auto, clients, fades, footprint, frames, latency, ramps, shots, table
 from benchmarks.figures import Unsound
 
 ROWS = {
@@ -15,6 +15,7 @@ ROWS = {
     "flash": latency.flash,
     "start-at": shots.scheduled,
     "again": shots.repeated,
+    "frames": frames.whole,
     "fade": fades.ending,
     "steps": ramps.separate,
     "group": ramps.group,

@@ -14,6 +14,7 @@ _NAMES = {
     "bld.client.events": ("Event", "EventStream", "AsyncEventStream"),
     "bld.client.leases": ("Lease", "AsyncLease"),
     "bld.client.scopes": ("Camera", "AsyncCamera"),
+    "bld.client.shoot.steps": ("Photo",),
     "bld.errors": ("BldError",),
     "bld.protocol.errors": (
         "RequestError",

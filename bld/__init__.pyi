@@ -10,6 +10,7 @@ from bld.client.leases import AsyncLease as AsyncLease
 from bld.client.leases import Lease as Lease
 from bld.client.scopes import AsyncCamera as AsyncCamera
 from bld.client.scopes import Camera as Camera
+from bld.client.shoot.steps import Photo as Photo
 from bld.errors import BldError as BldError
 from bld.protocol.errors import Busy as Busy
 from bld.protocol.errors import Cooldown as Cooldown

@@ -4,6 +4,7 @@ from typing import Any
 
 from bld.client.binding import Async, Blocking, Call, Leasing, Mode, Scope
 from bld.client.leases import AsyncLease, Lease, Session
+from bld.client.shoot.method import Shoot
 from bld.protocol import params as p
 from bld.protocol import results as r
 
@@ -86,6 +87,7 @@ class Board(_Group[Mode]):
     status = Call("status", p.Params, r.Status)
     stats = Call("stats", p.Params, r.Stats)
     capture = Call("camera.capture", p.CameraCapture, r.Shot)
+    shoot = Shoot()
 
     def __init__(self, session: Session, mode: type[Mode]) -> None:
         super().__init__(session, mode)
@@ -103,6 +105,7 @@ class Board(_Group[Mode]):
 class _CameraMethods(_FlashMethods[Mode]):
     grant: r.Lease
     capture = Call("camera.capture", p.CameraCapture, r.Shot)
+    shoot = Shoot()
 
     def _fixed_params(self) -> dict[str, Any]:
         return {"device": self.grant.device, "lease": self.grant.lease}

@@ -15,7 +15,7 @@ import pytest
 from tests.client.test_commands import running, twin
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("clients.md", "camera.md", "protocol.md")
+PAGES = ("clients.md", "camera.md", "frames.md", "protocol.md")
 
 
 def blocks(language):

@@ -29,6 +29,7 @@ def test_they_all_succeed():
                 for command in commands:
                     if command != "top":  # It runs until it is told to end.
                         subprocess.run(BLD + shlex.split(command, True), check=True, **place)
-                assert subprocess.check_output([BLD[0], "-c", program], **place) == "fired\n"
+                output = subprocess.check_output([BLD[0], "-c", program], **place)
+                assert output.startswith("fired ")
             finally:
                 daemon.terminate()

@@ -1,0 +1,1 @@
+"""`shoot`: a capture that is timed to a camera's frames."""
