@@ -55,8 +55,8 @@ def main(folder: Path) -> None:
     commands = {f"bld-{name}(1)": summary for name, (_, summary) in COMMANDS.items()}
     tables = {"commands": commands, "environment": ENVIRONMENT, "files": FILES}
     sections = {heading: definitions(terms) for heading, terms in tables.items()}
-    parser = argparse.ArgumentParser("bld", "bld COMMAND [ARGUMENT...]", overview().description)
-    (folder / "bld.1").write_text(page(parser, sections), encoding="utf-8")
+    top = argparse.ArgumentParser("bld", "bld COMMAND [ARGUMENT...]", overview().description)
+    (folder / "bld.1").write_text(page(top, sections), encoding="utf-8")
 
 
 if __name__ == "__main__":
