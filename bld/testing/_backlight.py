@@ -16,10 +16,11 @@ def _codes(low: int, high: int) -> list[int]:
 
 
 def no_blip(rig: Rig, backlight: Backlight) -> None:
+    before = rig.look()["backlight_ma"]  # Behind an inverter, a stopped PWM lights the chip.
     rig.start(0.1)
     settled, peak = rig.look()["backlight_ma"], rig.highest["backlight_ma"]
     require(settled > 0, "the light is dark after a start with a lit code")
-    require(close(peak, settled), f"{peak:g} mA on the way to {settled:g} mA at start")
+    require(close(peak, max(settled, before)), f"{peak:g} mA on the way to {settled:g} mA at start")
     rig.show(rig.code(1))
     rig.show(0)
     rig.watch()

@@ -6,6 +6,7 @@ import pytest
 
 from bld.config import parse_board
 from bld.plugin import PwmAddress
+from bld.testing import check_plugin
 from tests.hardware.folders import numbers, on_folders, pwm_chip
 from tests.harness import Bench, virtual
 
@@ -22,6 +23,11 @@ def test_the_address_is_still_three_items():
     assert [*address] == [0, 1, 1000]
     assert address != PwmAddress(0, 1, 1000) == (0, 1, 1000)
     assert copy.deepcopy(address)._replace(channel=2).active_low
+
+
+@pytest.mark.parametrize("board", [TIED, WIRED])
+def test_it_passes_the_kit(board):
+    check_plugin(board)
 
 
 def test_the_check_warns_where_a_stopped_channel_lights():

@@ -9,6 +9,7 @@ import pytest
 from vcd.reader import TokenKind, tokenize
 
 from bld.cli import main
+from tests.hardware.test_inverted_pwm import TIED
 from tests.harness import BUNDLED, Bench, virtual
 
 FROZEN = Path(__file__).with_name("version-1.jsonl")
@@ -261,3 +262,15 @@ def test_a_replay_ends_at_the_contracts_currents_on_every_bus(trace):
     for device in ("pmic", "tablet", "cover", "keypad", "monitor", "wire"):
         currents = [ma for _, ma in changes[f"{device}.backlight_ma"]]
         assert max(currents) == currents[-1] == pytest.approx(20 * 0.184, abs=0.08), device
+
+
+def test_a_replay_passes_the_duty_through_the_boards_inverter(trace):
+    head = {"device": "a", "bus": "pwm", "period_ns": 1_000_000}
+    records = [
+        head | {"t": 1, "duty_ns": 750_000, "enabled": True, "version": 1, "board": TIED},
+        head | {"t": 2, "duty_ns": 750_000, "enabled": False},
+    ]
+    assert trace(records, "--vcd", "out.vcd")[0] == 0
+    currents = read_vcd("out.vcd")["a.backlight_ma"]
+    assert [ma for us, ma in currents if us < 1_000_000][-1] == 5
+    assert currents[-1][1] == 20
