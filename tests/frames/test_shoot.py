@@ -9,6 +9,7 @@ import pytest
 
 from bld.frames import Frame, SourceError, Timing
 from bld.protocol.errors import Expired, Invalid, Limit
+from tests.control.flash.test_groups import board as two_flashes
 from tests.frames.rig import Filtered, board, sensor, shoot
 from tests.harness import Bench, virtual
 
@@ -262,6 +263,24 @@ async def test_a_screen_lights_a_whole_frame():
         photo = await shoot(bench, twin, screen="tablet")
         assert photo.frame.image == pytest.approx([20] * 48, rel=0.01)
         assert photo.shot.duration_ms <= 73 and bench.twin("tablet")["backlight_ma"] < 1
+
+
+@virtual
+async def test_a_group_lights_the_frame_with_both_flashes():
+    async with Bench(two_flashes()) as bench:
+        twin = sensor(bench, device="amber")
+        photo = await shoot(bench, twin, device="rear", current_ma=800, mix={"amber": 0.5})
+        assert whole(photo.frame, 400) and bench.twin("white")["last_pulse"]["current"] == 800
+
+
+@pytest.mark.parametrize(("longest_ms", "timeout_ms"), [(512, 128), (96, 96)])
+@virtual
+async def test_the_timeout_allows_for_a_timer_that_is_a_tenth_fast(longest_ms, timeout_ms):
+    async with Bench(board(max_duration_ms=longest_ms)) as bench:
+        twin = sensor(bench, Timing(0.1, 0.030), exposure_s=0.055)
+        assert whole((await shoot(bench, twin, current_ma=800)).frame)
+        assert pulse_s(bench) == pytest.approx(0.0945)
+        assert ((bench.twin("pmic")["registers"]["07"] & 0x1F) + 1) * 32 == timeout_ms
 
 
 @virtual

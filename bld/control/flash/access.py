@@ -9,7 +9,7 @@ from bld.control.device.function import Function
 from bld.control.flash import outcome
 from bld.control.flash.caps import Cap, Caps
 from bld.control.flash.emitter import Emitter
-from bld.control.flash.igniter import Igniter
+from bld.control.flash.igniter import TIMER_TOLERANCE, Igniter
 from bld.control.flash.thermal import Thermal
 from bld.control.flash.txmask import Txmask
 from bld.control.flash.use import Burn, Mode, Pulse, Use
@@ -95,7 +95,9 @@ class FlashControl(Function):
             label=cap.label,
         )
 
-    def pulse(self, current_ma: float, duration_ms: float, *, armed: bool = False) -> Pulse:
+    def pulse(
+        self, current_ma: float, duration_ms: float, *, armed: bool = False, timed: bool = False
+    ) -> Pulse:
         """The nearest pulse that the chip can give within the board's limits."""
         chip, settings = self.chip, self.chip.settings
         if chip.no_pulse:
@@ -110,7 +112,10 @@ class FlashControl(Function):
         timeout = _fit("duration_ms", duration_ms, chip.timeout_ms, "max_duration_ms", longest)
         if armed:
             return Pulse(current, timeout, timeout, raised=raised)
-        timeout = min(chip.timeout_ms.at_least(duration_ms), chip.timeout_ms.at_most(longest))
+        # A fast timer in the chip must not cut short, unseen, a pulse that is aimed at a frame.
+        spare = TIMER_TOLERANCE if timed and timeout != duration_ms else 0
+        timeout = chip.timeout_ms.at_least(duration_ms / (1 - spare))
+        timeout = min(timeout, chip.timeout_ms.at_most(longest))
         return Pulse(current, min(duration_ms, timeout), timeout, raised=raised)
 
     def torch(self, current_ma: float | None, share: float) -> Pulse:

@@ -64,8 +64,9 @@ class FlashGroup:
     def pulses(
         self, request: p.Mixed, current_ma: float, duration_ms: float, *, armed: bool = False
     ) -> Pulses:
+        timed = getattr(request, "start_at", None) is not None
         return {
-            flash: flash.pulse(current_ma * share, duration_ms, armed=armed)
+            flash: flash.pulse(current_ma * share, duration_ms, armed=armed, timed=timed)
             for flash, share in self.shares(request).items()
         }
 
