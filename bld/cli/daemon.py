@@ -75,7 +75,7 @@ def safe_off_command(args: argparse.Namespace) -> int:
     from bld.tools.safe_off import safe_off
 
     safe = True
-    for line, fine in safe_off(_board(args), simulate=args.simulate, twins=args.twins):
-        print(line, file=sys.stdout if fine else sys.stderr)
-        safe &= fine
+    for finding in safe_off(_board(args), simulate=args.simulate, twins=args.twins):
+        print(finding.text, file=sys.stdout if finding.routine else sys.stderr)
+        safe &= finding.safe
     return 0 if safe else 1

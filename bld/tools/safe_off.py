@@ -1,99 +1,131 @@
-"""Putting every flash out without a daemon, and touching nothing else."""
+"""`bld safe-off`: putting every flash out and every lone rail down, without a daemon."""
 
+import contextlib
 import os
 import time
 from collections.abc import Iterator
 from threading import Thread
 
 from bld import paths
-from bld.config import BoardError, DeviceConfig, load_board
+from bld.config import Board, BoardError, load_board
+from bld.config.wiring import addresses
+from bld.control.wanted.note import Note, boot_id, read_note
+from bld.control.wanted.state import BiasRecord, FlashRecord, State
+from bld.errors import BldError
 from bld.hardware.clock import Clock
-from bld.hardware.interfaces import Backend, HardwareError, PortUnavailable
+from bld.hardware.interfaces import Backend, Line
+from bld.hardware.owners import SUPPLY, pin_name
 from bld.hardware.ports import Ports
-from bld.plugin import Driver
-from bld.server.runtime import running_board
-
-PATIENCE_S = 20
+from bld.server import runtime
+from bld.tools.rescue import Finding, Rescue
 
 
-def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[tuple[str, bool]]:
-    """Yields what happened, and whether that is safe. Lines come only after every attempt.
+def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[Finding]:
+    """Yields what happened, but only after every attempt.
 
     The daemon's own copy of its board goes first: the file may have changed, or be broken.
     """
-    copy = running_board(paths.daemon_runtime_dir(simulated=simulate), simulated=simulate)
-    devices: list[tuple[str, DeviceConfig]] = []
-    boards = [copy, path] if os.path.exists(copy) else [path]
-    unread = []
-    for board in boards:
+    folder = paths.daemon_runtime_dir(simulated=simulate)
+    copy = runtime.running_board(folder, simulated=simulate)
+    boards, unread = [], []
+    for each in [copy, path] if os.path.exists(copy) else [path]:
         try:
-            devices += [each for each in load_board(board).devices.items() if each not in devices]
+            boards.append(load_board(each))
         except BoardError as error:
             unread.append(str(error))
-    reports = [[(f"{name}: its bus hangs; the flash may be on", False)] for name, _ in devices]
-
-    def attempt(index: int) -> None:
-        name, config = devices[index]
+    with contextlib.ExitStack() as stack:
+        alone = True
         try:
-            reports[index] = _put_out(name, config, simulate, twins)
-        except Exception as error:
-            reports[index] = [(f"{name}: cannot switch the flash off: {error!r}", False)]
-
-    # Side by side, so that neither a hung bus nor a broken plugin keeps another flash on.
-    threads = [Thread(target=attempt, args=(n,), daemon=True) for n in range(len(devices))]
-    for thread in threads:
-        thread.start()
-    deadline = time.monotonic() + PATIENCE_S
-    for thread in threads:
-        thread.join(deadline - time.monotonic())
-    for report in reports:
-        yield from report
+            if os.path.isdir(folder):
+                stack.enter_context(runtime.RuntimeFolder(folder))
+        except BldError:
+            alone = False  # The rails and the note are that daemon's.
+        note = runtime.note(folder, simulated=simulate)
+        state = _read(note)
+        jobs = _jobs(boards, simulate, twins)
+        # Side by side, so that neither a hung bus nor a broken plugin keeps another flash on.
+        threads = [Thread(target=job.run, args=(state, alone)) for job in jobs]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        if alone and state is not None and any(job.noted for job in jobs):
+            with contextlib.suppress(OSError):
+                Note(note).write(state)
+    for job in jobs:
+        yield from (each._replace(text=f"{job.name}: {each.text}") for each in job.findings)
     for reason in unread:
-        if len(unread) < len(boards):
-            yield f"one board file was passed over: {reason}", True
+        if boards:
+            yield Finding(f"one board file was passed over: {reason}", routine=True)
         else:
-            yield f"no flash could be switched off: {reason}", False
+            yield Finding(f"no flash could be switched off: {reason}", safe=False)
 
 
-def _put_out(
-    name: str, config: DeviceConfig, simulate: bool, twins: str | None
-) -> list[tuple[str, bool]]:
-    clock = Clock()
-    backend: Backend
-    if simulate:
-        from bld.sim import Simulator
+def _read(path: str) -> State | None:
+    try:
+        state = read_note(path)
+    except Exception:
+        return None
+    return state if state.is_of(boot_id()) else None
 
-        backend = simulator = Simulator(clock, twins)
-        simulator.add(name, config.plugin, config.settings)
-    else:
+
+class _Job:
+    def __init__(self, name: str, board: Board, backend: Backend) -> None:
+        self.name = name
+        self.findings: list[Finding] = []
+        self.noted = False
+        self._board = board
+        self._backend = backend
+
+    def run(self, state: State | None, alone: bool) -> None:
+        """Without a note, a torch may be lit."""
+        config = self._board.devices[self.name]
+        flash = state.flashes.get(self.name, FlashRecord()) if state else FlashRecord()
+        bias = state.biases.get(self.name, BiasRecord()) if state else BiasRecord()
+        try:
+            driver = config.plugin.driver(config.settings, Ports(self.name, self._backend, Clock()))
+            rescue = Rescue(driver, self._supply(config.supply), rails=alone)
+            lit = alone and (state is None or flash.may_be_lit)
+            self.findings = rescue.run(may_be_lit=lit, may_be_alone=bias.alone)
+        except Exception as error:
+            self.findings = [Finding(f"cannot switch the flash off: {error!r}", safe=False)]
+            return
+        if rescue.dark and flash.burning is not None and flash.burning.until is None:
+            flash.burning.until, self.noted = time.monotonic(), True
+        if rescue.railed and bias.alone:
+            bias.alone, self.noted = False, True
+
+    def _supply(self, name: str | None) -> Line | None:
+        if name is None:
+            return None
+        line = self._board.supplies[name].line
+        return self._backend.line(SUPPLY + name, pin_name(line), line)
+
+
+def _jobs(boards: list[Board], simulate: bool, twins: str | None) -> list[_Job]:
+    """One for each device, and one for a device that both boards wire alike."""
+    jobs: dict[object, _Job] = {}
+    for board in boards:
+        backend = None
+        for name, config in board.devices.items():
+            settings = config.settings
+            wiring = (*addresses(settings, ()), *settings.sysfs_folders())
+            key = name, settings.chip, wiring, getattr(settings, "flash", None) is None
+            if key not in jobs:
+                backend = backend or _backend(board, simulate, twins)
+                jobs[key] = _Job(name, board, backend)
+    return list(jobs.values())
+
+
+def _backend(board: Board, simulate: bool, twins: str | None) -> Backend:
+    if not simulate:
         from bld.hardware.linux import LinuxBackend
 
-        backend = LinuxBackend()
-    driver = config.plugin.driver(config.settings, Ports(name, backend, clock))
-    if driver.flash is None and type(driver).safe_off is Driver.safe_off:
-        return []
-    try:
-        driver.safe_off()
-    except HardwareError as error:
-        if not isinstance(error, PortUnavailable) and _is_down(driver):
-            return [(f"{name}: the chip is powered down, so its flash is off", True)]
-        if _cut(driver):
-            return [(f"{name}: no answer, so only its strobe line was dropped: {error}", False)]
-        return [(f"{name}: cannot switch the flash off: {error}", False)]
-    finally:
-        backend.close(name)
-    return [(f"{name}: the flash is off", True)]
+        return LinuxBackend()
+    from bld.sim import SimError, Simulator
 
-
-def _cut(driver: Driver) -> bool:
-    try:
-        return driver.flash is not None and driver.flash.cut()
-    except HardwareError:
-        return False
-
-
-def _is_down(driver: Driver) -> bool:
-    try:
-        return driver.enable is not None and not driver.enable.get()
-    except HardwareError:
-        return False
+    simulator = Simulator(Clock(), twins)
+    for name, config in board.devices.items():
+        with contextlib.suppress(SimError):  # Its job then says so.
+            simulator.add(name, config.plugin, config.settings)
+    return simulator

@@ -29,7 +29,7 @@ async def bring_up(board: Controller, cause: str) -> None:
         board.supplies[name].settings = settings
     devices, panels = board.assemble()
     _cover(board, board.backlights.values(), cause)
-    await together([device.start_anew() for device in devices if device.worth_a_look])
+    await together([device.start_first() for device in devices if device.worth_a_look])
     for panel in panels:
         await panel.adopt()
     for panel in panels:

@@ -11,7 +11,7 @@ from bld.config import DeviceConfig
 from bld.control.context import Context, Signal, log
 from bld.control.device.faults import Faults
 from bld.control.device.function import Function
-from bld.control.device.last_resort import LastResort
+from bld.control.device.last_resort import FIRST_GRACE_S, LastResort
 from bld.control.device.lines import OPENING_PATIENCE_S
 from bld.control.device.supply import Supply
 from bld.hardware.interfaces import HardwareError, PortUnavailable
@@ -197,6 +197,15 @@ class Device:
                 self.context.require_running()
                 self.require_staying()
             await self.start()
+
+    async def start_first(self) -> None:
+        """An earlier daemon may have left a torch or a lone rail, and the bus may hang."""
+        if self._last_resort.hazard:
+            self._last_resort.stand_by(FIRST_GRACE_S)
+        for function in self.functions:
+            await function.recall()
+        await self.start_anew()
+        self._last_resort.stand_down()
 
     async def start_anew(self) -> None:
         """Start the chip, whether it is thought to be configured or not."""

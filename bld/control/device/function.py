@@ -42,6 +42,9 @@ class Function:
     def bind(self, driver: Driver) -> None:
         """Take up a new driver for the same chip; `start` follows."""
 
+    async def recall(self) -> None:
+        """Before the first start: do without the bus what an earlier daemon's hazard calls for."""
+
     async def start(self) -> None:
         """Configure the chip and give it the wanted state. The device's lock is held."""
 

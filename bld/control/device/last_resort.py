@@ -10,6 +10,8 @@ from bld.hardware.interfaces import HardwareError
 
 GRACE_S = 0.3
 """How long a torch or a lone rail may outlast its bus."""
+FIRST_GRACE_S = 1.0
+"""The same for one that an earlier daemon left, as opening the ports takes time."""
 DOUBT_S = 5.0
 """The same for a rail that is more likely not alone."""
 
@@ -38,10 +40,10 @@ class LastResort:
     def hazard(self) -> bool:
         return any(function.hazard for function in self._device.functions)
 
-    def stand_by(self) -> None:
+    def stand_by(self, grace_s: float = GRACE_S) -> None:
         if self.settled.is_set():
             self.settled = anyio.Event()
-            self._device.context.spawn(self._watch, self.settled)
+            self._device.context.spawn(self._watch, self.settled, grace_s)
 
     def stand_down(self) -> None:
         self._beyond_reach = False
@@ -51,8 +53,8 @@ class LastResort:
     def _doubt(self) -> bool:
         return not self._device.online and any(each.doubt for each in self._device.functions)
 
-    async def _watch(self, settled: anyio.Event) -> None:
-        with anyio.move_on_after(GRACE_S):
+    async def _watch(self, settled: anyio.Event, grace_s: float) -> None:
+        with anyio.move_on_after(grace_s):
             await settled.wait()
         try:
             if not settled.is_set() and self.hazard:

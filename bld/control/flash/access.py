@@ -46,6 +46,9 @@ class FlashControl(Function):
         self._leases = leases
         self._caps = caps
         self._last_shot: Shot | None = None
+        left = self.thermal.record.burning
+        if left is not None and self.thermal.record.may_be_lit and device.supplied:
+            self.emitter.burn = Burn(left.mode, Pulse(left.current_ma, 0, math.inf), touched=True)
 
     @property
     def chip(self) -> Flash:
@@ -237,6 +240,10 @@ class FlashControl(Function):
     def bind(self, driver: Driver) -> None:
         assert driver.flash is not None
         self.emitter.chip, self.thermal.settings = driver.flash, driver.flash.settings
+
+    async def recall(self) -> None:
+        if self.emitter.burn is not None:
+            await self.emitter.cut(self.emitter.burn)
 
     async def start(self) -> None:
         """The chip's `power_up` has switched the flash off."""

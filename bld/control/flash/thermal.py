@@ -59,6 +59,7 @@ class Thermal:
     def book_leftover(self, now: float) -> None:
         """What may have burnt unseen, as when a process was killed, is dark by now."""
         if (burning := self.record.burning) is not None:
+            now = burning.until or now
             longest = burning.timeout_s or self.settings.budget_window_s
             end = now if burning.mode != "pulse" else min(now, burning.since + longest)
             self.book(burning.current_ma, max(burning.since, end - longest), end)

@@ -222,6 +222,9 @@ class Panel:
         if goal == state:
             if goal == "sleep":
                 await self._rest(True, cause)  # A failed request may have ended periodic mode.
+            elif goal == "on" and self._asking and self.parts.never_lit:
+                # It was adopted with its backlight dark, as a bootloader may leave it.
+                await self._run("wake", [a for a in lights if a.step.level], cause)
         elif goal == "off":
             await self._go_down(cause, forced=not self._asking)
         elif state == "off":

@@ -63,6 +63,10 @@ class Parts:
         return any(light.written_code for light in self.backlights.values())
 
     @property
+    def never_lit(self) -> bool:
+        return not any(x.record.level or x.record.asked for x in self.backlights.values())
+
+    @property
     def hot(self) -> bool:
         return any(bias.device.faults.hot for bias in self.biases.values())
 

@@ -43,7 +43,7 @@ class BiasControl(Function):
         self._context = device.context
         self._rails = OFF
         """As the chip last confirmed them."""
-        self._maybe = OFF
+        self._maybe = self._first if self.record.alone and device.supplied else OFF
         """As last commanded: a write that failed may have landed all the same."""
         self._seen = False
         self._tripped = False
@@ -75,6 +75,11 @@ class BiasControl(Function):
     @property
     def _lone(self) -> bool:
         return self._rails not in (ON, OFF)
+
+    @property
+    def _first(self) -> Rails:
+        order = self.chip.settings.order
+        return Rails(order == "positive-first", order == "negative-first")
 
     @property
     def _desired(self) -> bool:
@@ -240,6 +245,7 @@ class BiasControl(Function):
 
     def power_cut(self) -> None:
         self._rails = self._maybe = OFF
+        self.record.alone = False
         if self.on:
             self._note_lost("power_cut")
 
@@ -261,6 +267,7 @@ class BiasControl(Function):
 
     def _note_switching(self, switching: bool) -> None:
         self.record.switching = switching
+        self.record.alone &= switching
         self.record.on = bool(self.record.on) if switching else self.record.on
         self._context.wanted.keep()
 
@@ -312,10 +319,10 @@ class BiasControl(Function):
 
     async def _switch(self, goal: Rails) -> None:
         settings = self.chip.settings
-        first = Rails(settings.order == "positive-first", settings.order == "negative-first")
-        stages = (goal,) if self.chip.keeps_order or self._lone else (first, goal)
+        stages = (goal,) if self.chip.keeps_order or self._lone else (self._first, goal)
         if self._rails == goal:
             return
+        self.record.alone = self._lone or len(stages) > 1
         self._note_switching(True)
         for stage in stages:
             await self._run(partial(self._command, stage))

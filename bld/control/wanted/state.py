@@ -42,7 +42,9 @@ class BiasRecord(Struct, omit_defaults=True):
     negative_v: float | None = None
     sleeping: bool = False
     switching: bool = False
-    """The rails are in mid-sequence, so one may be on alone."""
+    """The rails may not have settled."""
+    alone: bool = False
+    """They are being switched one by one, so one may be on alone."""
 
 
 class Burning(Struct, omit_defaults=True):
@@ -53,6 +55,8 @@ class Burning(Struct, omit_defaults=True):
     since: float
     timeout_s: float | None = None
     """The chip's own limit to a pulse."""
+    until: float | None = None
+    """When `bld safe-off` found or made it dark."""
 
 
 class FlashRecord(Struct, omit_defaults=True):
@@ -60,6 +64,11 @@ class FlashRecord(Struct, omit_defaults=True):
     """The mA·s spent, by the time at which each part leaves the thermal window."""
     rested_at: float = 0
     burning: Burning | None = None
+
+    @property
+    def may_be_lit(self) -> bool:
+        """With no timeout that would end it."""
+        return bool(self.burning and self.burning.until is None and self.burning.mode != "pulse")
 
 
 class PowerRecord(Struct, omit_defaults=True):
@@ -80,3 +89,6 @@ class State(Struct):
     flashes: dict[str, FlashRecord] = {}
     devices: dict[str, PowerRecord] = {}
     supplies: dict[str, PowerRecord] = {}
+
+    def is_of(self, boot: str) -> bool:
+        return self.boot == boot or not (self.boot and boot)

@@ -122,8 +122,7 @@ class Wanted:
             if not put_aside(path, "wanted state", error):
                 self._note = None
             return
-        boot = boot_id()
-        if state.boot == boot or not (state.boot and boot):
+        if state.is_of(boot_id()):
             self.state, self.restarted = state, True
 
     def _inherit(self, path: str) -> None:

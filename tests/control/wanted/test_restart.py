@@ -246,3 +246,13 @@ async def test_nothing_wakes_a_chip_while_suspended(fault):
         assert [bench.twin(name)["powered"] for name in ("pmic", "cover")] == [False, False]
         assert isinstance(others[0].exception(), Busy)
         others[1].exception()
+
+
+@virtual
+async def test_panel_on_lights_a_panel_that_was_found_powered_and_dark():
+    async with Bench(BOARD) as loader:
+        await loader.call("panel.on")
+        await loader.call("panel.sleep")
+    async with Bench(BOARD, sim=loader.sim) as bench:
+        await bench.call("panel.on")
+        assert light(bench) == ma(0.5)

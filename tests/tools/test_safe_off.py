@@ -1,0 +1,77 @@
+"""`bld safe-off` after a real SIGKILL, and its rescue of a chip whose bus is dead."""
+
+import signal
+
+import pytest
+import zmq
+
+from bld.config import parse_board
+from bld.hardware.clock import Clock
+from bld.hardware.ports import Ports
+from bld.plugin import Rails
+from bld.plugin.offline import finish
+from bld.sim import Simulator
+from bld.tools.rescue import Rescue
+from tests.control.boards import pmic
+
+EN_ONLY = 'enable = "EN0"'
+STROBED = 'enable = "EN0", strobe = "STRB"'
+
+
+def left_lit(pins):
+    """A twin with its rails up and its torch on, and a driver that knows nothing of that."""
+    clock, config = Clock(), parse_board(pmic(pins=pins)).devices["pmic"]
+    sim = Simulator(clock)
+    sim.add("pmic", config.plugin, config.settings)
+    old, new = (config.plugin.driver(config.settings, Ports("pmic", sim, clock)) for _ in range(2))
+    finish(old.power_up(), clock)
+    old.bias.configure(5.5, -5.5)
+    finish(old.bias.switch(Rails(True, True)), clock)
+    old.flash.configure()
+    old.flash.torch(100)
+    return sim, Rescue(new, None, rails=True)
+
+
+@pytest.mark.parametrize(
+    ("pins", "fault", "may_be_lit", "torch_ma", "powered", "safe"),
+    [
+        (EN_ONLY, None, True, 0, True, True),
+        (EN_ONLY, "bus_error", True, 0, False, True),
+        (EN_ONLY, "bus_hang", True, 0, False, True),
+        (STROBED, "bus_error", True, 0, True, False),
+        (STROBED, "bus_hang", True, 0, True, False),
+        (EN_ONLY, "bus_error", False, 100, True, False),
+        ("", "bus_error", True, 100, True, False),
+    ],
+)
+def test_strobe_then_the_bus_then_enable(pins, fault, may_be_lit, torch_ma, powered, safe):
+    sim, rescue = left_lit(pins)
+    if fault:
+        sim.inject("pmic", fault)
+    findings = rescue.run(may_be_lit=may_be_lit, may_be_alone=False)
+    twin = sim.inspect("pmic")
+    sim.remove("pmic")
+    assert (twin["flash_ma"], twin["powered"]) == (torch_ma, powered)
+    assert [finding.safe for finding in findings] == [safe]
+
+
+def test_a_short_bus_error_costs_no_panel():
+    sim, rescue = left_lit(EN_ONLY)
+    sim.inject("pmic", "bus_error", count=4)
+    rescue.run(may_be_lit=True, may_be_alone=False)
+    assert (sim.inspect("pmic")["flash_ma"], sim.inspect("pmic")["positive_v"]) == (0, 5.5)
+
+
+def test_a_rail_that_a_kill_left_alone_goes_down(daemon):
+    twins, text = daemon.folder / "twins", pmic(bias="delay_ms = 1000")
+    daemon.start(text, "--twins", twins)
+    with daemon.socket(zmq.DEALER) as socket:
+        socket.send_json({"jsonrpc": "2.0", "id": 1, "method": "bias.on"})
+        while not daemon.call("sim.inspect")["positive_v"]:
+            pass
+        daemon.stop(signal.SIGKILL)
+    done = daemon.bld("safe-off", daemon.board, "--simulate", "--twins", twins)
+    assert (done.returncode, "one rail was on alone" in done.stderr) == (0, True)
+    sim, config = Simulator(Clock(), str(twins)), parse_board(text).devices["pmic"]
+    sim.add("pmic", config.plugin, config.settings)
+    assert (sim.inspect("pmic")["positive_v"], sim.inspect("pmic")["negative_v"]) == (0, 0)
