@@ -19,6 +19,7 @@ def scheduled(quick: bool) -> Iterator[Line]:
     """An RT4832A, fired by I2C, and 16 fading RT4539As on one bus."""
     board, names = rig.lights(16, per_bus=16)
     pauses, moments, count = random.Random(0), [], 20 if quick else 400
+    oversleeps = []
     with rig.Daemon(board + FLASH, trace=True, BLD_SIM_BUS_KHZ="400") as daemon:
         for shot in range(count):
             for name in () if shot % 100 else names:
@@ -26,7 +27,10 @@ def scheduled(quick: bool) -> Iterator[Line]:
                 daemon.call("backlight.set", device=name, code=200)
                 daemon.call("backlight.set", device=name, code=3800, fade_ms=30_000)
             # At random, so that the moments do not fall in step with the frames.
-            at = time.monotonic() + 0.05 + pauses.uniform(0, figures.FRAME_S)
+            pause, began = pauses.uniform(0, figures.FRAME_S), time.monotonic()
+            time.sleep(pause)
+            oversleeps.append(time.monotonic() - began - pause)
+            at = time.monotonic() + 0.05
             daemon.socket.send(rig.request("flash.fire", start_at=at, **SHOT))
             if b'"expired"' not in (reply := daemon.socket.recv()):
                 rig.result(reply)
@@ -39,14 +43,13 @@ def scheduled(quick: bool) -> Iterator[Line]:
     missed = count - len(delays)
     # A missed moment is later than any.
     ranked = delays + [max(delays) + 1] * missed
-    for name, delay, target in (
-        ("median", statistics.median(ranked), 0.0005),
-        ("p99", figures.p99(ranked), 0.0015),
-    ):
+    for name, figure, target in (("median", statistics.median, 5e-4), ("p99", figures.p99, 15e-4)):
+        delay = figure(ranked)
+        floor = f"{shown(figure(oversleeps), 'ms')}: a bare `time.sleep` wakes this late"
         measure = f"`start_at` to the firing write, {name}, 16 ramps on that bus at 400 kHz"
         ours = shown(delay, "ms") if delay <= max(delays) else "missed"
         ours += f" ({missed} of {count} missed)"
-        yield Line(measure, ours, "", None, f"≤ {shown(target, 'ms')}", delay <= target)
+        yield Line(measure, ours, floor, None, f"≤ {shown(target, 'ms')}", delay <= target)
 
 
 def repeated(quick: bool) -> Iterator[Line]:
