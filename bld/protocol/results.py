@@ -11,10 +11,12 @@ Value = bool | int | float | str | None
 
 
 class Empty(Struct):
-    pass
+    """The answer of a method that has nothing to tell."""
 
 
 class Pong(Struct):
+    """The daemon's clock, `t`, and its version."""
+
     t: float
     version: str
     run: str
@@ -22,6 +24,8 @@ class Pong(Struct):
 
 
 class Hold(Struct):
+    """A lease that puts a level, or a cap, on top of the user's level."""
+
     number: int
     """Its lease's."""
     level: float
@@ -31,17 +35,23 @@ class Hold(Struct):
 
 
 class BacklightState(Struct, omit_defaults=True):
+    """What a backlight, or a group of them, shows and why."""
+
     device: str
     level: float
+    """What shows now, from 0 to 1."""
     target: float
     """Where the level is heading, with holds and blanking."""
     user_level: float
     """What was last set, which shows when nothing is on top of it."""
     code: int
+    """The chip's raw brightness code."""
     current_ma: float | None
+    """Of each LED string; None if it is not known."""
     on: bool
     """False while blanked, suspended, or its panel is not on."""
     reason: Reason
+    """What decides `target`."""
     fading: bool
     online: bool
     """False for a group's member that is offline; it shows this state when it returns."""
@@ -63,15 +73,26 @@ class _LeaseNames(Struct, kw_only=True):
 
 
 class Lease(_LeaseNames):
+    """A permission that ends unless it is renewed."""
+
     lease: str
+    """Its id: a secret, as whoever knows it can renew or release the lease."""
     kind: LeaseKind
     device: str
     lease_ms: float
     expires_at: float
+    """Unless it is renewed."""
+
+
+Grant = Lease
+"""Its name in `bld`, where `Lease` is what renews it."""
 
 
 class FlashLease(Lease):
+    """The lease of a torch or an arming, with what the chip was set to."""
+
     current_ma: float
+    """As applied, in the chip's steps."""
     duration_ms: float | None
     """The hardware timeout of an arming; None for a torch."""
     limited: bool
@@ -83,15 +104,20 @@ class FlashLease(Lease):
 
 
 class BiasState(Struct):
+    """The two rails that power an LCD."""
+
     device: str
     on: bool
     sleeping: bool
+    """The rails are in periodic mode."""
     positive_v: float
     negative_v: float
     boost_v: float | None
 
 
 class PanelState(Struct):
+    """Where a panel is in its power sequences."""
+
     panel: str
     state: Literal["off", "starting", "on", "sleep", "stopping"]
     waiting_for: str | None = None
@@ -99,9 +125,13 @@ class PanelState(Struct):
 
 
 class Shot(Struct):
+    """What became of a pulse."""
+
     device: str
     outcome: Outcome
+    """Only `fired` is the whole pulse."""
     current_ma: float | None
+    """As applied, in the chip's steps; None for a screen flash."""
     duration_ms: float
     started_at: float | None
     """None, like `ended_at`, if the light never came on."""
@@ -118,6 +148,8 @@ class Shot(Struct):
 
 
 class FlashState(Struct):
+    """What a flash is doing, and when it can fire."""
+
     device: str
     mode: Literal["off", "torch", "armed", "pulse"]
     current_ma: float
@@ -125,7 +157,9 @@ class FlashState(Struct):
     retry_after_ms: float
     """Until the cool-down and the thermal budget allow a pulse at the board's limits."""
     budget_left_mas: float
+    """The charge, in mA·s, that the thermal budget still allows."""
     reserved: bool
+    """A camera session has the flash."""
     txmask: bool
     last_shot: Shot | None
     max_current_ma: float | None = None
@@ -137,6 +171,8 @@ class FlashState(Struct):
 
 
 class TxmaskState(Struct):
+    """The line that lowers the flash's current while a radio transmits."""
+
     device: str
     active: bool
     count: int
@@ -145,20 +181,28 @@ class TxmaskState(Struct):
 
 
 class FaultRecord(Struct):
+    """A fault that a chip raised. It stays latched until it is cleared."""
+
     device: str
     fault: str
     active: bool
     """The chip still reports it."""
     reaction: str
+    """What the daemon does about it."""
     raised_at: float
     count: int
+    """How often it was raised."""
 
 
 class Faults(Struct):
+    """The latched faults."""
+
     faults: list[FaultRecord]
 
 
 class Events(Struct):
+    """The events that the daemon has kept."""
+
     events: list[dict[str, Any]]
     gone: bool
     """Some of the events asked for are lost: take a new `status`."""
@@ -167,7 +211,10 @@ class Events(Struct):
 
 
 class DeviceStatus(Struct):
+    """One device; a function that it lacks is None."""
+
     online: bool
+    """False while the device does not answer; `error` says why."""
     powered: bool
     error: str | None
     backlight: BacklightState | None
@@ -176,7 +223,10 @@ class DeviceStatus(Struct):
 
 
 class Status(Struct):
+    """All state at one moment."""
+
     seq: int
+    """The number of the last event before it."""
     run: str
     t: float
     suspended: bool
@@ -185,17 +235,22 @@ class Status(Struct):
     leases: list[Lease]
     """With `lease` left empty, as it is the holder's secret."""
     faults: list[FaultRecord]
+    """Those that are latched."""
     supplies: dict[str, bool] = {}
     """Whether each is on."""
 
 
 class Span(Struct):
+    """The values from `min` to `max`, `step` apart."""
+
     min: float
     max: float
     step: float
 
 
 class BacklightInfo(Struct):
+    """A backlight's range, within the board's limits."""
+
     min_code: int
     max_code: int
     min_current_ma: float | None
@@ -205,6 +260,8 @@ class BacklightInfo(Struct):
 
 
 class BiasInfo(Struct):
+    """The rails' ranges and their order."""
+
     positive_v: Span
     negative_v: Span
     order: str
@@ -212,6 +269,8 @@ class BiasInfo(Struct):
 
 
 class FlashInfo(Struct):
+    """A flash's ranges and limits."""
+
     torch_ma: Span
     flash_ma: Span
     timeout_ms: Span
@@ -226,6 +285,8 @@ class FlashInfo(Struct):
 
 
 class DeviceInfo(Struct):
+    """What a device is; a function that it lacks is None."""
+
     chip: str
     functions: list[str]
     backlight: BacklightInfo | None
@@ -236,6 +297,8 @@ class DeviceInfo(Struct):
 
 
 class Description(Struct):
+    """What the board has."""
+
     version: str
     simulated: bool
     board: str
@@ -246,6 +309,8 @@ class Description(Struct):
 
 
 class DeviceStats(Struct):
+    """A device's counts since the daemon started."""
+
     transfers: int
     errors: int
     retries: int
@@ -254,6 +319,8 @@ class DeviceStats(Struct):
 
 
 class Stats(Struct):
+    """The daemon's counts since it started."""
+
     uptime_s: float
     requests: int
     refused: int
@@ -266,6 +333,8 @@ class Stats(Struct):
 
 
 class FieldReading(Struct):
+    """Some bits of a register, and what they mean."""
+
     name: str
     bits: tuple[int, int]
     value: Value
@@ -276,17 +345,23 @@ class FieldReading(Struct):
 
 
 class RegisterReading(Struct):
+    """One register's byte, and its fields."""
+
     register: int
     value: int
     fields: list[FieldReading]
 
 
 class RegisterDump(Struct):
+    """A chip's registers, decoded."""
+
     device: str
     registers: list[RegisterReading]
 
 
 class Reloaded(Struct):
+    """The names that a reload touched, and the board file's warnings."""
+
     added: list[str]
     changed: list[str]
     removed: list[str]
