@@ -25,10 +25,13 @@ from bld.plugin import (
     Range,
 )
 from bld.plugin.discovery import PluginError, installed, load_plugin, reason
+from bld.plugin.levels import Levels
 
 _SLACK = 1 + 1e-5
 _NOMINAL = 1.005
 """A datasheet's round full scale, such as 25 mA, may lie a little above that of its formula."""
+_MUCH_DEAD = 0.25
+"""A warning is due if all levels up to this one give the same light."""
 
 
 class Chips:
@@ -129,6 +132,7 @@ def _driver_problems(plugin: Plugin, settings: Any) -> Iterator[Problem]:
             )
     if driver.backlight is not None:
         yield from _backlight_problems(driver.backlight)
+        yield from _floor_problems(driver.backlight)
     if driver.bias is not None:
         yield from _bias_problems(driver.bias)
     if driver.flash is not None:
@@ -162,6 +166,26 @@ def _backlight_problems(backlight: Backlight) -> Iterator[Problem]:
         yield Problem(
             "backlight.ramp",
             'this chip, or this way of dimming it, has no ramp engine; allowed: "software"',
+        )
+
+
+def _floor_problems(backlight: Backlight) -> Iterator[Problem]:
+    scale, asked = backlight.scale, backlight.settings.min_percent
+    levels = Levels(scale, backlight.settings)
+    lowest, highest = (100 * scale.fraction(code) for code in (levels.min_code, levels.max_code))
+    if asked > highest * _SLACK:
+        yield Problem(
+            "backlight.min_percent",
+            f"{asked:g} is above the limit, {highest:.4g} % of the full scale;"
+            " lower it, or raise max_current_ma",
+        )
+    elif not asked and lowest < highest and (dead := levels.level(levels.min_code)) > _MUCH_DEAD:
+        yield Problem(
+            "backlight.min_percent",
+            f"the chip goes no lower than {lowest:.3g} % of its full scale, so all levels up to"
+            f" {dead * 100:.0f} % give the same light; set min_percent = {lowest:.3g} to spread"
+            " the levels from there",
+            warning=True,
         )
 
 

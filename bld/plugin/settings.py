@@ -85,6 +85,11 @@ class BacklightSettings(Settings):
         Range(0.001, 10_000),
         "The limit for one string, and what level 1 means; by default the chip's full scale",
     ] = None
+    min_percent: Annotated[
+        float,
+        Range(0, 100),
+        "The lowest usable share of the chip's full scale; levels above 0 spread from there",
+    ] = 0.0
     curve: Annotated[
         Literal["cie", "linear"], "How levels map to light: even to the eye, or in proportion"
     ] = "cie"

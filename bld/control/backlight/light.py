@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple
 
 import anyio
 
-from bld.control.backlight.levels import Levels
 from bld.control.backlight.outside import Outside
 from bld.control.backlight.plan import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
 from bld.control.backlight.stepper import Stepper
@@ -17,6 +16,7 @@ from bld.control.device.device import Device
 from bld.control.device.function import Function
 from bld.hardware.ports import found_light
 from bld.plugin import Backlight, Driver
+from bld.plugin.levels import Levels
 from bld.protocol import limits
 from bld.protocol.errors import RequestError
 from bld.protocol.results import BacklightState

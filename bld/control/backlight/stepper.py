@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from bld.control.backlight.levels import Levels
 from bld.control.backlight.plan import ChipFade, Plan, Ramp
 from bld.control.device.device import Device
 from bld.plugin import Backlight
+from bld.plugin.levels import Levels
 
 CHIP_FADE_SLACK_S = 0.01
 """A chip's fade that is this near its end counts as over."""
@@ -71,6 +71,8 @@ class Stepper:
         if check and code and not self.code:
             # A chip that was reset since the last poll would light with its own settings.
             self._device.require_intact()
+        if self.levels.floor and not (code and self.code):
+            ramp_ms = 0  # The chip's own smoothing would pass through what is below the floor.
         self.attempted = code
         again_ms = self.chip.set(code, ramp_ms)
         if code < self.code and self.chip.lag_ms:

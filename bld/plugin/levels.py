@@ -2,9 +2,12 @@
 
 import math
 
-from bld.plugin import BacklightSettings, Scale
+from bld.plugin.scale import Scale
+from bld.plugin.settings import BacklightSettings
 
 _KAPPA = 24389 / 27
+FAINTEST = 1e-9
+"""The level of the lowest lit code, where `min_percent` leaves no levels below it."""
 
 
 def luminance(lightness: float) -> float:
@@ -21,7 +24,10 @@ def lightness(luminance: float) -> float:
 
 
 class Levels:
-    """A *share* is the light as a fraction of the board's maximum."""
+    """A *share* is the light as a fraction of the board's maximum.
+
+    With `min_percent`, the levels above 0 spread from that floor to the maximum.
+    """
 
     def __init__(self, scale: Scale, settings: BacklightSettings) -> None:
         self.scale = scale
@@ -32,12 +38,20 @@ class Levels:
         self.max_ma = None if scale.full_ma is None else scale.full_ma * self._top
         self.min_code = scale.min_code
         self.max_code = max(self.min_code, math.floor(scale.code(self._top) + 1e-6))
+        self.floor = 0.0
+        """The share at which the levels begin."""
+        if settings.min_percent:
+            lowest = max(settings.min_percent / 100, scale.fraction(scale.min_code))
+            self.floor = min(1.0, lowest / self._top)
+            usable = math.ceil(scale.code(lowest) - 1e-6)
+            self.min_code = min(max(usable, scale.min_code), self.max_code)
 
     def code(self, level: float) -> int:
         """The nearest code within the limit. Any level above 0 is lit."""
         if level <= 0:
             return 0
         share = luminance(level) if self._curved else level
+        share = self.floor + (1 - self.floor) * share
         code = round(self.scale.code(share * self._top + 1e-300))
         return (
             self.min_code
@@ -59,6 +73,9 @@ class Levels:
         return self.level_of_share(self.share(code))
 
     def level_of_share(self, share: float) -> float:
+        if self.floor and share:
+            above = (share - self.floor) / (1 - self.floor) if self.floor < 1 else 1.0
+            return min(1.0, max(lightness(above) if self._curved else above, FAINTEST))
         return min(1.0, lightness(share) if self._curved else share)
 
     def level_of_fraction(self, fraction: float) -> float:
