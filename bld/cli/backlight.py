@@ -6,7 +6,7 @@ from typing import Any
 
 from bld.cli import values
 from bld.cli.connection import add_connection_arguments, open_connection
-from bld.cli.output import columns, percent, show
+from bld.cli.output import columns, percent, show, warmth
 from bld.errors import BldError
 
 EASINGS = ("linear", "ease-in", "ease-out", "ease-in-out", "sine")
@@ -73,20 +73,36 @@ def set_arguments(parser: argparse.ArgumentParser) -> None:
     values.allow_negative_values(parser)
     parser.add_argument(
         "value",
+        nargs="?",
         type=values.argument(values.brightness),
         help="a level (50%%), a step (+10%%, 10%%-, -10%%), a current (12mA) or a raw code (512)",
+    )
+    parser.add_argument(
+        "--warmth",
+        type=values.argument(values.level),
+        metavar="SHARE",
+        help="for warm and cool light: the warm share, such as 70%%",
     )
     parser.add_argument(
         "--fade", type=values.argument(values.milliseconds), metavar="TIME", help="such as 300ms"
     )
     parser.add_argument("--easing", choices=EASINGS)
     parser.add_argument("--wait", action="store_true", help="return when the fade has ended")
+    parser.set_defaults(usage_error=parser.error)
     add_connection_arguments(parser)
 
 
 def set_command(args: argparse.Namespace) -> int:
-    method, params = args.value
+    if args.value is None and args.warmth is None:
+        args.usage_error("give a value, such as 50%, or --warmth")
+    method, params = args.value or ("backlight.set", {})
+    if args.warmth is not None and method == "backlight.set":
+        params = params | {"warmth": args.warmth}
     with open_connection(args) as connection:
+        if args.warmth is not None and method == "backlight.step":
+            fade = {"fade_ms": args.fade, "easing": args.easing}
+            state = connection.call("backlight.set", device=args.device, warmth=args.warmth, **fade)
+            args.device = state["device"]
         state = connection.call(
             method,
             device=args.device,
@@ -104,14 +120,16 @@ def _members(state: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _show_state(args: argparse.Namespace, state: dict[str, Any]) -> None:
-    show(args, state, _lines(_members(state)))
+    show(args, state, _lines([state, *_members(state)] if "warmth" in state else _members(state)))
 
 
 def _lines(states: Iterable[dict[str, Any]]) -> list[str]:
     rows = []
     for state in states:
         notes = [] if state["online"] else ["offline"]
-        if state["fading"]:
+        if "warmth" in state:
+            notes.append(warmth(state["warmth"], state["target_warmth"]))
+        if state["fading"] and not ("warmth" in state and state["level"] == state["target"]):
             notes.append(f"fading to {percent(state['target'])}")
         if state["reason"] != "user":
             notes.append(f"{state['reason']}; set to {percent(state['user_level'])}")
@@ -119,5 +137,7 @@ def _lines(states: Iterable[dict[str, Any]]) -> list[str]:
             notes.append(f"fade {state['outcome']}")
         current = "" if state["current_ma"] is None else f"{state['current_ma']:.3g} mA"
         level, code = percent(state["level"]), f"code {state['code']}"
+        if "warmth" in state:
+            current = code = ""
         rows.append((state["device"], level, current, code, ", ".join(notes)))
     return columns(rows)

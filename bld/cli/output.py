@@ -13,6 +13,11 @@ def percent(level: float) -> str:
     return f"{round(level * 100, 1):g}%" if level >= 0.001 or not level else "<0.1%"
 
 
+def warmth(now: float, target: float | None) -> str:
+    heading = "" if target is None or target == now else f" going to {percent(target)}"
+    return f"warmth {percent(now)}{heading}"
+
+
 def columns(rows: Iterable[Sequence[object]]) -> list[str]:
     """Rows of equal length as aligned lines."""
     cells = [[printable(cell) for cell in row] for row in rows]

@@ -2,6 +2,7 @@
 
 from bld.config.loader import load_board, parse_board
 from bld.config.model import (
+    BlendSettings,
     Board,
     ClientKey,
     DaemonSettings,
@@ -15,6 +16,7 @@ from bld.config.model import (
 from bld.config.report import BoardError
 
 __all__ = [
+    "BlendSettings",
     "Board",
     "BoardError",
     "ClientKey",

@@ -12,6 +12,7 @@ from bld.config.devices import Chips, read_device
 from bld.config.model import (
     NAME,
     NAME_RULE,
+    BlendSettings,
     Board,
     DaemonSettings,
     PanelSettings,
@@ -66,7 +67,7 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
         for name, raw in _entries(top, "devices", report).items()
     }
     supplies = _read_entries(top, "supplies", SupplySettings, report)
-    groups = _read_entries(top, "groups", tuple[str, ...], report)
+    groups, blends = _read_groups(top, report)
     panels = _read_entries(top, "panels", PanelSettings, report)
     power = reader.read(top["power"], PowerSettings, ("power",)) if "power" in top else None
     daemon = reader.read(top.get("daemon", {}), DaemonSettings, ("daemon",))
@@ -77,7 +78,8 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
     if devices and "devices" not in meant:
         relations = Relations(devices, report)
         for name, members in groups.items():
-            relations.check_group(name, members)
+            check = relations.check_blend if name in blends else relations.check_group
+            check(name, members)
         declared = top.get("supplies", {})
         named = declared if isinstance(declared, dict) and "supplies" not in meant else None
         check_panels(panels, groups, relations, report)
@@ -92,7 +94,9 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
         key_file = os.path.join(os.path.dirname(path), daemon.tcp.key_file)
         daemon = replace(daemon, tcp=replace(daemon.tcp, key_file=key_file))
     warnings = report.lines(warnings=True)
-    return Board(path, text, readable, groups, panels, power, daemon, warnings, auto, supplies)
+    return Board(
+        path, text, readable, groups, panels, power, daemon, warnings, auto, supplies, blends
+    )
 
 
 def _entries(top: dict[str, Any], section: str, report: Report) -> dict[str, Any]:
@@ -111,6 +115,22 @@ def _entries(top: dict[str, Any], section: str, report: Report) -> dict[str, Any
         elif not re.fullmatch(NAME, name):
             report.add((section, name), NAME_RULE)
     return entries
+
+
+def _read_groups(
+    top: dict[str, Any], report: Report
+) -> tuple[dict[str, tuple[str, ...]], tuple[str, ...]]:
+    """Each group's members, and the names of those that are warm and cool."""
+    groups, blends = {}, []
+    for name, raw in _entries(top, "groups", report).items():
+        kind = BlendSettings if isinstance(raw, dict) else tuple[str, ...]
+        read = Reader(report).read(raw, kind, ("groups", name))
+        if kind is BlendSettings:
+            blends.append(name)
+            read = UNKNOWN if UNKNOWN in (read.cool, read.warm) else (read.cool, read.warm)
+        if read is not UNKNOWN:
+            groups[name] = read
+    return groups, tuple(blends)
 
 
 def _read_entries(top: dict[str, Any], section: str, kind: Any, report: Report) -> dict[str, Any]:

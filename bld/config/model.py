@@ -88,6 +88,13 @@ class SupplySettings(Settings):
     min_off_ms: Annotated[float, Range(0, 10_000), "The least time that it stays off"] = 0.0
 
 
+class BlendSettings(Settings):
+    """A `[groups.NAME]` table: two backlights that make one light of adjustable colour."""
+
+    cool: Annotated[str, "The device that gives all the light at a `warmth` of 0"]
+    warm: Annotated[str, "The device that gives all the light at a `warmth` of 1"]
+
+
 class PowerSettings(Settings):
     """The `[power]` table."""
 
@@ -193,7 +200,16 @@ class Board:
     warnings: tuple[str, ...]
     auto: AutoSettings = field(default_factory=AutoSettings)
     supplies: Mapping[str, SupplySettings] = field(default_factory=dict)
+    blends: tuple[str, ...] = ()
+    """The groups of warm and cool light. The members of each are cool, then warm."""
 
     def members(self, name: str) -> tuple[str, ...]:
         """The devices that the name of a group or of a device stands for."""
         return self.groups.get(name, (name,))
+
+    def lights(self, name: str) -> tuple[str, ...]:
+        """The members, and the partners of those that are in a warm and cool group."""
+        pairs = {each: self.groups[blend] for blend in self.blends for each in self.groups[blend]}
+        return tuple(
+            dict.fromkeys(x for each in self.members(name) for x in pairs.get(each, [each]))
+        )

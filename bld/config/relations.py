@@ -14,11 +14,10 @@ class Relations:
     def __init__(self, devices: Mapping[str, DeviceConfig | None], report: Report) -> None:
         self._devices = devices
         self._report = report
+        self._blended: dict[str, str] = {}
 
     def check_group(self, name: str, members: tuple[str, ...]) -> None:
-        at = ("groups", name)
-        if name in self._devices:
-            self._report.add(at, "a device has this name too; rename one of them")
+        at = self._group_named(name)
         if not members:
             self._report.add(at, "is empty; list the devices whose backlights move together")
         flashes = sum(self._has(member, "flash") for member in members)
@@ -29,6 +28,23 @@ class Relations:
                 self._report.add((*at, index), f"{shown(member)} is listed twice")
             else:
                 self.need(member, function, (*at, index))
+
+    def check_blend(self, name: str, members: tuple[str, ...]) -> None:
+        at, curves = self._group_named(name), set()
+        for key, member in zip(("cool", "warm"), members, strict=True):
+            if member in self._blended:
+                message = f"{shown(member)} is already {self._blended[member]}; name another device"
+                self._report.add((*at, key), message)
+            elif self.need(member, "backlight", (*at, key)):
+                self._blended[member] = f"the {key} member of {name}"
+                curves.add(getattr(self._table(member, "backlight"), "curve", UNKNOWN))
+        if len(curves - {UNKNOWN}) > 1:
+            self._report.add(at, "its members differ in backlight.curve; give both the same")
+
+    def _group_named(self, name: str) -> Path:
+        if name in self._devices:
+            self._report.add(("groups", name), "a device has this name too; rename one of them")
+        return "groups", name
 
     def check_power(self, power: PowerSettings) -> None:
         total = 0.0

@@ -20,7 +20,9 @@ METHODS: dict[str, Method] = {
     "status": Method(p.Params, r.Status, "All state, with the last event's `seq`", True),
     "stats": Method(p.Params, r.Stats, "Counts of requests, transfers, errors and retries", True),
     "backlight.set": Method(
-        p.BacklightSet, r.BacklightState, "Set one of `level`, `code` and `current_ma`"
+        p.BacklightSet,
+        r.BacklightState,
+        "Set one of `level`, `code` and `current_ma`; or `warmth`, with or without `level`",
     ),
     "backlight.step": Method(p.BacklightStep, r.BacklightState, "Move the user's level by `delta`"),
     "backlight.stop": Method(p.OnDevice, r.BacklightState, "End a fade where it is"),

@@ -39,6 +39,7 @@ class BacklightSet(Fade, kw_only=True):
     """The chip's raw brightness code."""
     current_ma: Amount | None = None
     """The current of each LED string."""
+    warmth: Level | None = None
     if_level: Level | None = None
     """Refuse, as `busy`, unless `user_level` is still this."""
 

@@ -63,6 +63,10 @@ class BacklightState(Struct, omit_defaults=True):
     """While `reason` is `hold`: the one that decides the level."""
     kept_awake: bool = False
     """A hold has a `level`, or a `max_level` of 1, so `bld auto` does not dim it when idle."""
+    warmth: float | None = None
+    """For a warm and cool group, whose levels are its own: the warm member's share of the light."""
+    target_warmth: float | None = None
+    """Where `warmth` is heading."""
 
 
 class _LeaseNames(Struct, kw_only=True):
@@ -237,6 +241,8 @@ class Status(Struct):
     faults: list[FaultRecord]
     """Those that are latched."""
     supplies: dict[str, bool] = {}
+    groups: dict[str, BacklightState] = {}
+    """The warm and cool groups."""
     """Whether each is on."""
 
 

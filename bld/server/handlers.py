@@ -76,7 +76,8 @@ class Handlers:
         return self._events.since(request.seq, request.run)
 
     async def backlight_set(self, request: p.BacklightSet, _: Caller) -> r.BacklightState:
-        return await self._board.lighting.set(*self._board.members(request.device), request)
+        named = self._board.members(request.device, for_warmth=request.warmth is not None)
+        return await self._board.lighting.set(*named, request)
 
     async def backlight_step(self, request: p.BacklightStep, _: Caller) -> r.BacklightState:
         return await self._board.lighting.step(*self._board.members(request.device), request)

@@ -6,7 +6,14 @@ from typing import Any, Literal
 
 import msgspec
 
-from bld.config import DaemonSettings, PanelSettings, PowerSettings, SupplySettings, wiring
+from bld.config import (
+    BlendSettings,
+    DaemonSettings,
+    PanelSettings,
+    PowerSettings,
+    SupplySettings,
+    wiring,
+)
 from bld.config.auto import AutoSettings
 from bld.config.loader import MAX_ENTRIES, RESERVED_NAME, VERSION
 from bld.config.model import NAME
@@ -47,7 +54,7 @@ def board_schema(plugins: Mapping[str, Plugin]) -> Schema:
         "version": {"const": VERSION},
         "supplies": _named(_table(SupplySettings)),
         "devices": {**_named(device), "minProperties": 1},
-        "groups": _named(members),
+        "groups": _named({"anyOf": [members, _table(BlendSettings)]}),
         "panels": _named(_table(PanelSettings)),
         "power": _table(PowerSettings),
         "daemon": _table(DaemonSettings),

@@ -5,12 +5,25 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal
 
 import anyio
 
+from bld.control.backlight.blend import Blend
 from bld.control.backlight.outside import Outside
-from bld.control.backlight.plan import EASINGS, GATES, ChipFade, Cover, Layer, Plan, Ramp, steady
+from bld.control.backlight.plan import (
+    EASINGS,
+    GATES,
+    WHOLE,
+    ChipFade,
+    Cover,
+    Ease,
+    Layer,
+    Plan,
+    Ramp,
+    steady,
+)
+from bld.control.backlight.plan import Motion as Motion
 from bld.control.backlight.stepper import Stepper
 from bld.control.device.device import Device
 from bld.control.device.function import Function
@@ -25,6 +38,8 @@ FadeOutcome = Literal["completed", "superseded", "stopped", "failed"]
 
 USER = "user"
 """The key of the user's own ramp, beside those of the layers."""
+PART = "part"
+"""The key of the ramp of its part in a blend."""
 OUTSIDE = "outside"
 """The key of another program's blank, and the cause of what other programs change."""
 BLANKED = Cover("blanked", 0)
@@ -34,17 +49,6 @@ GUESSED_LEVEL = 0.5
 """For a light that may be lit, at a level that neither the hardware nor anything else tells."""
 PENDING_SLACK_S = 0.001
 """After this, the call that the driver asked for is surely due."""
-
-
-class Motion(NamedTuple):
-    """How a change comes about. A group's members are given the same one."""
-
-    cause: str
-    start: float
-    fade_ms: float = 0
-    easing: str = "linear"
-    in_step: bool = False
-    """Others end at the same moment, so the chip's ramp engine serves only if it is exact."""
 
 
 @dataclass(eq=False)
@@ -70,9 +74,10 @@ class BacklightControl(Function):
         self._wanted = device.context.wanted
         self.record = self._wanted.light(self.name)
         self._stepper = Stepper(device, device.driver.backlight, Plan(steady(0)))
-        self._outside = Outside(self._stepper, self.record)
+        self.outside = Outside(self._stepper, self.record)
         self._fades: dict[Hashable, Fade] = {}
         self._adopted = False
+        self.blend: Blend | None = None
         self.requests = 0
         """Those that have changed the plan, and are on their way to the chip."""
         self.follow_record("start")
@@ -88,6 +93,11 @@ class BacklightControl(Function):
     @property
     def chip(self) -> Backlight:
         return self._stepper.chip
+
+    @property
+    def partners(self) -> tuple["BacklightControl", ...]:
+        """The backlights that make one light with this one, and itself."""
+        return (self,) if self.blend is None else self.blend.members
 
     @property
     def written_code(self) -> int:
@@ -119,7 +129,7 @@ class BacklightControl(Function):
             device=self.name,
             level=level,
             target=plan.level(math.inf),
-            user_level=plan.user.target,
+            user_level=plan.own(plan.user.target),
             code=code,
             current_ma=levels.current_ma(code),
             on=not any(each.cover.reason in GATES and each.weight.target for each in plan.layers),
@@ -131,14 +141,32 @@ class BacklightControl(Function):
         )
 
     def set_level(self, level: float, motion: Motion) -> Fade | None:
-        plan = self.plan
-        return self._change(USER, plan.user, level, motion, lambda ramp: Plan(ramp, plan.layers))
+        return self._change(USER, self.plan.user, level, motion, self.plan.with_user)
 
-    def stop(self, cause: str) -> None:
-        """Make the user's present level the target."""
+    def set_part(self, part: float, motion: Motion, ease: Ease | None = None) -> Fade | None:
+        plan = self.plan
+
+        def planned(ramp: Ramp) -> Plan:
+            return plan._replace(part=ramp if ease is None else ramp._replace(ease=ease))
+
+        fade = self._change(PART, plan.part, part, motion, planned)
+        if self.blend is not None:
+            self.blend.on_mix()
+        return fade
+
+    def restate(self, level: float, part: float) -> None:
+        """Replace the user's ramp and the part without an event, in joining or leaving a blend."""
+        curved = self.blend is not None and self.blend.curved
+        ramp = WHOLE if self.blend is None else steady(part)
+        self._replan(Plan(steady(level), self.plan.layers, None, ramp, curved))
+
+    def stop(self, cause: str, now: float) -> None:
+        """Make the user's present level, and its present part, the target."""
+        if PART in self._fades:
+            self._replan(self.plan._replace(part=steady(self.plan.part.at(now))))
+            self._end_fade(PART, "stopped", cause)
         if USER in self._fades:
-            plan = self.plan
-            self._replan(Plan(steady(plan.user.at(self._context.now())), plan.layers))
+            self._replan(self.plan.with_user(steady(self.plan.user.at(now))))
             self._end_fade(USER, "stopped", cause)
 
     def cover(self, key: Hashable, cover: Cover, motion: Motion) -> Fade | None:
@@ -156,19 +184,32 @@ class BacklightControl(Function):
 
     def power(self, on: bool, motion: Motion) -> Fade | None:
         """The user's blank or unblank. An unblank also ends another program's blank."""
-        self._outside.overruled = on and self.chip.shared
+        self.outside.overruled = on and self.chip.shared
         lifted = self.uncover(OUTSIDE, motion) if on else None
         return self.blank(not on, motion) or lifted
 
-    def want_level(self, ramp: Ramp) -> None:
-        """The end of this ramp is the user's level from now on, and at the next boot."""
-        record = self.record
+    def want_part(self, plan: Plan) -> None:
+        if self.blend is not None:
+            self.blend.want_part(self, plan.part)
+
+    def want_blank(self, plan: Plan) -> None:
+        layer = plan.layer(BLANKED.reason)
+        self.record.blanked = bool(layer and layer.weight.target)
+
+    def want_level(self, plan: Plan) -> None:
+        """The end of the user's ramp is the level from now on, and at the next boot."""
+        record, ramp = self.record, plan.user
+        if self.blend is not None:
+            self.blend.want_level(ramp)
+            return
         record.level, record.until, record.asked = ramp.target, max(ramp.end, 0), True
         self._wanted.saved.note(self.name, ramp.target)
 
     def settle_given_level(self, *, keep: bool) -> None:
         """Keep or take back the level that a panel's step gave."""
-        if keep and not self.requests:
+        if keep and not self.requests and self.blend is not None:
+            self.blend.keep_level(self.plan.user.target)
+        elif keep and not self.requests:
             self.record.level = self.plan.user.target
         elif not self.requests:
             self.follow_record("failed")
@@ -177,11 +218,15 @@ class BacklightControl(Function):
         """Make the plan say what is wanted. Returns whether it said something else."""
         plan, motion = self.plan, Motion(cause, self._context.now())
         level, blank = self._wanted_level(0), plan.layer(BLANKED.reason)
+        if self.blend is not None:
+            part = self.blend.wanted_mix[self.partners.index(self)]
+            if part != plan.part.target:
+                self.set_part(part, motion)
         if level != plan.user.target:
             self.set_level(level, motion)
         if self.record.blanked != bool(blank and blank.weight.target):
             self.blank(self.record.blanked, motion)
-        self._outside.overruled = False
+        self.outside.overruled = False
         self._cover_outside(motion)
         return plan is not self.plan
 
@@ -192,10 +237,10 @@ class BacklightControl(Function):
         smooth = smooth and not self._context.budgeted
         if device.powered or self.active:
             if self.chip.shared:
-                self._follow(*await device.use(self._outside.look))
+                self._follow(*await device.use(self.outside.look))
             await device.use(partial(self._stepper.show, None if smooth else 0))
             if self.chip.shared:
-                await device.use(self._outside.put_back)
+                await device.use(self.outside.put_back)
             while device.ready and (left := self.chip.pending_until() - self._context.now()) > 0:
                 await self._context.pause(left + PENDING_SLACK_S)
                 await device.call(partial(device.unattended, self._stepper.show))
@@ -208,7 +253,7 @@ class BacklightControl(Function):
 
     def announce(self, cause: str, state: BacklightState | None = None) -> None:
         """Publish a change that had no fade."""
-        self._context.publish("backlight.changed", self.name, cause, state or self.state())
+        self._publish("backlight.changed", cause, state or self.state())
 
     async def move(self, fade: Fade | None, cause: str) -> None:
         """Show and publish a change that the daemon made, and wait for the end of its fade."""
@@ -242,7 +287,7 @@ class BacklightControl(Function):
         if not self._adopted:
             found = partial(found_light, self.device.ports, stepper.chip.found)
             self._adopt(await self.device.call(found))
-        self._follow(None, await self.device.call(self._outside.before_configure))
+        self._follow(None, await self.device.call(self.outside.before_configure))
         await self.device.call(stepper.configure)
 
     def started(self) -> None:
@@ -267,9 +312,11 @@ class BacklightControl(Function):
         record, before, motion = self.record, self.plan, Motion(OUTSIDE, self._context.now())
         if level is None and blanked in (None, record.blanked_outside):
             return
-        if level is not None:
+        if level is not None and self.blend is not None:
+            self.blend.adopt(self, level, motion)
+        elif level is not None:
             self.set_level(level, motion)
-            self.want_level(self.plan.user)
+            self.want_level(self.plan)
         if blanked is not None:
             record.blanked_outside = blanked
             self._cover_outside(motion)
@@ -286,11 +333,14 @@ class BacklightControl(Function):
         """Start from the light that is there, and go on to the level that the user left."""
         self._adopted = True
         if fraction is None:
-            found = self._wanted_level(0) or GUESSED_LEVEL
+            found = self.plan.own(self._wanted_level(0)) or GUESSED_LEVEL
         else:
             found = self.levels.level_of_fraction(fraction)
         plan = self.plan.without(PANEL_OFF.reason) if found else self.plan
-        if self.requests:
+        if (blend := self.blend) is not None and blend.starting and found:
+            seen = blend.unknown or (fraction is not None and not plan.layers)
+            plan = Plan(steady(found), plan.layers) if seen else plan
+        if self.requests or blend is not None:
             self._replan(plan)
             return
         wanted, now = self._wanted_level(found), self._context.now()
@@ -305,6 +355,8 @@ class BacklightControl(Function):
 
     def _wanted_level(self, found: float) -> float:
         """What was asked for; or else what was saved, found lit, or set in the board file."""
+        if self.blend is not None:
+            return self.blend.wanted_level
         record, settings = self.record, self.chip.settings
         if record.level is not None and (record.level or record.asked):
             return record.level
@@ -317,7 +369,10 @@ class BacklightControl(Function):
         plan = self.plan
         layer = plan.layer(key)
         present = steady(0) if layer is None else layer.weight
-        if cover.reason == "hold" and len(self._fades.keys() - {USER, key}) >= limits.FADING_HOLDS:
+        if (
+            cover.reason == "hold"
+            and len(self._fades.keys() - {USER, PART, key}) >= limits.FADING_HOLDS
+        ):
             motion = motion._replace(fade_ms=0)
         # What is only part of the way in takes only that part of the time to get out.
         motion = motion._replace(fade_ms=motion.fade_ms * abs(weight - present.at(motion.start)))
@@ -346,15 +401,14 @@ class BacklightControl(Function):
         )
         plan = planned(ramp)
         alone = not self._fades and all(layer.key == key for layer in plan.layers)
-        if alone and (by_chip := self._by_chip(plan, ramp, motion)):
+        if alone and self.blend is None and (by_chip := self._by_chip(plan, ramp, motion)):
             ramp, chip_fade = by_chip
             plan = planned(ramp)._replace(chip=chip_fade)
         self._replan(plan)
         self._fades[key] = fade = Fade(motion.cause, ramp.end)
         fade.timer = self._context.later(ramp.end - self._context.now(), self._complete, key, fade)
-        self._context.publish(
+        self._publish(
             "backlight.started",
-            self.name,
             motion.cause,
             self.state(),
             fade_ms=round((ramp.end - start) * 1000, 3),
@@ -387,7 +441,9 @@ class BacklightControl(Function):
     def _arrive(self, key: Hashable) -> None:
         plan = self.plan
         if key == USER:
-            self._replan(Plan(steady(plan.user.target), plan.layers))
+            self._replan(plan.with_user(steady(plan.user.target)))
+        elif key == PART:
+            self._replan(plan._replace(part=steady(plan.part.target)))
         elif (layer := plan.layer(key)) is not None:
             self._replan(plan.with_layer(layer._replace(weight=steady(layer.weight.target))))
 
@@ -396,6 +452,8 @@ class BacklightControl(Function):
         if self._fades.get(key) is not fade:
             return
         self._arrive(key)
+        if key == PART and self.blend is not None:
+            self.blend.on_mix()
         outcome: FadeOutcome = "completed"
         try:
             await self.show()
@@ -410,4 +468,9 @@ class BacklightControl(Function):
             fade.timer.cancel()
         fade.outcome = outcome
         fade.over.set()
-        self._context.publish("backlight.done", self.name, cause, self.state(), outcome=outcome)
+        self._publish("backlight.done", cause, self.state(), outcome=outcome)
+
+    def _publish(self, event: str, cause: str, state: BacklightState, **fields: Any) -> None:
+        self._context.publish(event, self.name, cause, state, **fields)
+        if self.blend is not None:
+            self.blend.echo(self, event, cause, **fields)

@@ -34,6 +34,10 @@ class Outside:
             return level, False
         return level, None if seen.blanked and not stepper.code else seen.blanked
 
+    def catch_up(self) -> None:
+        """The plan's new level came from outside too, through a partner, so it is no request."""
+        self._user = self._stepper.plan.user
+
     def before_configure(self) -> bool:
         """Whether another program's blank has lasted through a restart or a suspend."""
         self._user = self._stepper.plan.user

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
+from bld.control.backlight.mix import own_level
 from bld.control.leases import Lease
 from bld.protocol.results import Hold, Reason
 
@@ -44,6 +45,20 @@ def steady(value: float) -> Ramp:
     return Ramp(value, value)
 
 
+WHOLE = steady(1)
+
+
+class Motion(NamedTuple):
+    """How a change comes about. A group's members are given the same one."""
+
+    cause: str
+    start: float
+    fade_ms: float = 0
+    easing: str = "linear"
+    in_step: bool = False
+    """Others end at the same moment, so the chip's ramp engine serves only if it is exact."""
+
+
 class Cover(NamedTuple):
     """What a hold, a camera, the power budget or a blank does to the level beneath it."""
 
@@ -81,8 +96,19 @@ class Plan(NamedTuple):
     user: Ramp
     layers: tuple[Layer, ...] = ()
     chip: ChipFade | None = None
+    part: Ramp = WHOLE
+    """Of a warm and cool group's light. The user's ramp and the layers are then the group's."""
+    curved: bool = False
 
     def level(self, t: float) -> float:
+        level = self.whole(t)
+        return level if self.part is WHOLE else own_level(level, self.part.at(t), self.curved)
+
+    def own(self, level: float) -> float:
+        """What this backlight shows for a level of the whole, once its part has arrived."""
+        return own_level(level, self.part.target, self.curved)
+
+    def whole(self, t: float) -> float:
         level = self.user.at(t)
         for layer in self.layers:
             level = _covered(level, layer, t)
@@ -114,6 +140,8 @@ class Plan(NamedTuple):
 
     def moving(self, t: float) -> list[Ramp]:
         ramps = [self.user] if self.user.end > t else []
+        if self.part.end > t:
+            ramps.append(self.part)
         for layer in self.layers:
             if layer.weight.end > t:
                 ramps.append(layer.weight)
@@ -122,15 +150,19 @@ class Plan(NamedTuple):
     def layer(self, key: Hashable) -> Layer | None:
         return next((layer for layer in self.layers if layer.key == key), None)
 
+    def with_user(self, ramp: Ramp) -> "Plan":
+        return Plan(ramp, self.layers, None, self.part, self.curved)
+
     def without(self, key: Hashable) -> "Plan":
-        return Plan(self.user, tuple(layer for layer in self.layers if layer.key != key))
+        return self._replace(layers=tuple(x for x in self.layers if x.key != key), chip=None)
 
     def with_layer(self, layer: Layer) -> "Plan":
         """Among equal ranks the newest lies on top. A layer that has faded out is dropped."""
         if layer.weight == steady(0):
             return self.without(layer.key)
         layers = {old.key: old for old in self.layers} | {layer.key: layer}
-        return Plan(self.user, tuple(sorted(layers.values(), key=lambda each: each.cover.rank)))
+        ranked = sorted(layers.values(), key=lambda each: each.cover.rank)
+        return self._replace(layers=tuple(ranked), chip=None)
 
 
 def _covered(level: float, layer: Layer, t: float) -> float:

@@ -1,12 +1,15 @@
 """The `backlight.*` requests, each on one backlight or on a group's members together."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from msgspec import structs
 
-from bld.control.backlight.light import BLANKED, BacklightControl, Fade, Motion
-from bld.control.backlight.plan import Cover
+from bld.control.backlight import mix
+from bld.control.backlight.blend import Blend, with_partners
+from bld.control.backlight.light import BacklightControl, Fade
+from bld.control.backlight.plan import Cover, Motion, Plan
+from bld.control.backlight.steps import stepped, stepped_together
 from bld.control.context import Context, together
 from bld.control.leases import Lease, Leases
 from bld.protocol import limits
@@ -15,8 +18,12 @@ from bld.protocol.errors import Busy, Invalid, Limit
 from bld.protocol.results import BacklightState
 
 Members = Sequence[BacklightControl]
-Change = Callable[[BacklightControl, Motion], Fade | None]
-POWER = "backlight.power"
+Fades = list[tuple[BacklightControl, Fade | None]]
+Want = Callable[[BacklightControl, Plan], None]
+"""Makes one thing about a backlight wanted: its level, its part of a blend, or its blank."""
+LEVEL: Want = BacklightControl.want_level
+PART: Want = BacklightControl.want_part
+BLANK: Want = BacklightControl.want_blank
 
 
 class Lighting:
@@ -26,51 +33,52 @@ class Lighting:
         self._context = context
         self._leases = leases
         self._tickets = itertools.count()
-        self._newest: dict[tuple[str, bool], int] = {}
-        """For each backlight's level and blank: the latest request that has succeeded."""
+        self._newest: dict[tuple[str, Want], int] = {}
+        """For each backlight's level, part and blank: the latest request that has succeeded."""
 
     def get(self, name: str, members: Members) -> BacklightState:
         _require_online(members)
-        return _combined(name, [member.state() for member in members])
+        return _combined(name, members, [member.state() for member in members])
 
     async def set(self, name: str, members: Members, request: p.BacklightSet) -> BacklightState:
-        if (request.level, request.code, request.current_ma).count(None) != 2:
-            raise Invalid("give exactly one of level, code and current_ma")
+        blend = _blend_named(name, members)
+        _check_set(name, members, blend, request)
         if request.if_level is not None and request.if_level != self.get(name, members).user_level:
             raise Busy(f"{name}: its user_level is not if_level; someone has set it meanwhile")
+        if blend is not None:
+            return await self._set_blend(
+                blend, "backlight.set", request, request.level, request.warmth
+            )
         levels = {member: _level_asked(member, request) for member in members}
         if len(members) == 1 and levels[members[0]]:
             members[0].device.faults.require_light()
-        return await self._request(
-            name,
-            members,
-            "backlight.set",
-            request,
-            lambda m, motion: m.set_level(levels[m], motion),
-        )
+        return await self._set_each(name, levels, "backlight.set", request)
 
     async def step(self, name: str, members: Members, request: p.BacklightStep) -> BacklightState:
-        def change(member: BacklightControl, motion: Motion) -> Fade | None:
-            return member.set_level(_stepped(member, request.delta), motion)
-
-        return await self._request(name, members, "backlight.step", request, change)
+        if (blend := _blend_named(name, members)) is not None:
+            level = stepped_together(blend, request.delta)
+            return await self._set_blend(blend, "backlight.step", request, level, None)
+        levels = {member: stepped(member, request.delta) for member in members}
+        return await self._set_each(name, levels, "backlight.step", request)
 
     async def stop(self, name: str, members: Members) -> BacklightState:
         _require_in_service(members)
-        for member in members:
-            member.stop("backlight.stop")
-            if member.plan.user.target != member.record.level:
-                member.want_level(member.plan.user)
-            self._newest[member.name, False] = next(self._tickets)
+        lights, now = with_partners(members), self._context.now()
+        for light in lights:
+            light.stop("backlight.stop", now)
+            if light.plan.user.target != (light.blend or light).record.level:
+                light.want_level(light.plan)
+            light.want_part(light.plan)
+            self._newest[light.name, LEVEL] = self._newest[light.name, PART] = next(self._tickets)
         self._context.wanted.keep()
-        await together(member.show() for member in members)
+        await together(light.show() for light in lights)
         return self.get(name, members)
 
     async def power(self, name: str, members: Members, request: p.BacklightPower) -> BacklightState:
-        def change(member: BacklightControl, motion: Motion) -> Fade | None:
-            return member.power(request.on, motion)
+        def change(motion: Motion) -> Fades:
+            return [(member, member.power(request.on, motion)) for member in members]
 
-        return await self._request(name, members, POWER, request, change)
+        return await self._request(name, members, "backlight.power", request, change, [BLANK])
 
     async def hold(self, name: str, members: Members, request: p.BacklightHold) -> Lease:
         level = request.level if request.max_level is None else request.max_level
@@ -79,7 +87,7 @@ class Lighting:
         fade_out_ms = request.fade_ms if request.fade_out_ms is None else request.fade_out_ms
         _check_fade(max(request.fade_ms, fade_out_ms))
         _require_in_service(members)
-        key = object()
+        members, key = with_partners(members), object()
 
         async def lift(cause: str, fade_ms: float = fade_out_ms) -> None:
             motion = Motion(cause, self._context.now(), fade_ms, in_step=len(members) > 1)
@@ -96,60 +104,113 @@ class Lighting:
             raise failures[0]
         return lease
 
-    async def _request(
-        self, name: str, members: Members, cause: str, request: p.Fade, change: Change
+    async def _set_each(
+        self, name: str, levels: Mapping[BacklightControl, float], cause: str, request: p.Fade
     ) -> BacklightState:
+        def change(motion: Motion) -> Fades:
+            fades: Fades = []
+            for light in with_partners(list(levels)):
+                if (blend := light.blend) is None:
+                    fades.append((light, light.set_level(levels[light], motion)))
+                elif light is blend.members[0]:
+                    fades += zip(blend.members, blend.set_own_levels(levels, motion), strict=True)
+            return fades
+
+        return await self._request(name, list(levels), cause, request, change, [PART, LEVEL])
+
+    async def _set_blend(
+        self, blend: Blend, cause: str, request: p.Fade, level: float | None, warmth: float | None
+    ) -> BacklightState:
+        members = blend.members
+        if warmth is not None:
+            # Otherwise the one that answers would go dark, and leave no light.
+            _require_online(
+                [x for x, part in zip(members, mix.mix_of(warmth), strict=True) if part]
+            )
+        elif cause == "backlight.set" and sum(blend.planned_mix) > 1 + 1e-9:
+            warmth = mix.warmth_of(blend.planned_mix)
+
+        def change(motion: Motion) -> Fades:
+            fades = []
+            if warmth is not None:
+                # A light that comes up from dark has its new colour from the start.
+                rising = level and not members[0].plan.user.at(motion.start)
+                fades = blend.set_mix(
+                    mix.mix_of(warmth), motion._replace(fade_ms=0) if rising else motion
+                )
+            if level is not None:
+                fades = [member.set_level(level, motion) for member in members]
+            return list(zip(members, fades, strict=True))
+
+        wants = [want for want, value in ((PART, warmth), (LEVEL, level)) if value is not None]
+        return await self._request(blend.name, members, cause, request, change, wants)
+
+    async def _request(
+        self,
+        name: str,
+        members: Members,
+        cause: str,
+        request: p.Fade,
+        change: Callable[[Motion], Fades],
+        wants: Sequence[Want],
+    ) -> BacklightState:
+        """`change` may also move the members' partners, which have no say in the outcome."""
         _check_fade(request.fade_ms)
         _require_in_service(members)
         motion = Motion(
             cause, self._context.now(), request.fade_ms, request.easing, len(members) > 1
         )
-        ticket, changes = next(self._tickets), [_Change(x, change, motion) for x in members]
+        ticket, changes = next(self._tickets), {x: _Change(x, fade) for x, fade in change(motion)}
+        named = [changes[member] for member in members]
+        answer = _combined(name, members, [each.state for each in named])
 
         async def show(member: BacklightControl) -> None:
+            if member not in members:
+                await together([member.show()])
+                return
             await member.show(smooth=True)
-            self._want(changes, ticket, blank=cause == POWER)
+            self._want(list(changes.values()), ticket, wants)
 
-        failures = await together([show(member) for member in members])
-        for member in members:
+        failures = await together([show(member) for member in changes])
+        for member in changes:
             member.requests -= 1
             # A failed request must not show when the device returns: it could blank a panel.
             if not member.requests and member.follow_record("failed"):
                 member.announce("failed")
+                if member.blend is not None:
+                    self._context.spawn(member.show)
         if len(failures) == len(members):
             raise failures[0]
-        for each in changes:
+        for each in changes.values():
             each.state.online = each.member.device.online
             if each.fade is None:
                 # The answer need not wait for the event.
                 self._context.loop.call_soon(each.member.announce, cause, each.state)
         if request.wait:
-            return _combined(name, [await each.ended() for each in changes])
-        return _combined(name, [each.state for each in changes])
+            return _combined(name, members, [await each.ended() for each in named])
+        answer.online = changes[members[0]].state.online or answer.warmth is not None
+        return answer
 
-    def _want(self, changes: list["_Change"], ticket: int, *, blank: bool) -> None:
+    def _want(self, changes: list["_Change"], ticket: int, wants: Sequence[Want]) -> None:
         """A request has succeeded. It is what is wanted, unless a later one got there first."""
         if changes[0].wanted:
             return
         for each in changes:
             each.wanted, member = True, each.member
-            if self._newest.get((member.name, blank), -1) < ticket:
-                self._newest[member.name, blank] = ticket
-                if blank:
-                    layer = each.plan.layer(BLANKED.reason)
-                    member.record.blanked = bool(layer and layer.weight.target)
-                else:
-                    member.want_level(each.plan.user)
+            for want in wants:
+                if self._newest.get((member.name, want), -1) < ticket:
+                    self._newest[member.name, want] = ticket
+                    want(member, each.plan)
         self._context.wanted.keep()
 
 
 class _Change:
     """One member's part in a request, as it stood when the request arrived."""
 
-    def __init__(self, member: BacklightControl, change: Change, motion: Motion) -> None:
+    def __init__(self, member: BacklightControl, fade: Fade | None) -> None:
         member.requests += 1
         self.member = member
-        self.fade = change(member, motion)
+        self.fade = fade
         self.plan = member.plan
         self.state = member.state()
         self.wanted = False
@@ -185,9 +246,30 @@ def _check_fade(fade_ms: float) -> None:
         raise Limit(f"fade_ms is limited to {limits.FADE_MS} (24 hours)")
 
 
-def _combined(name: str, states: list[BacklightState]) -> BacklightState:
+def _check_set(name: str, members: Members, blend: Blend | None, request: p.BacklightSet) -> None:
+    if blend is not None:
+        if (request.code, request.current_ma) != (None, None):
+            raise Invalid(f"{name} is warm and cool light; give code or current_ma to a member")
+        if request.level is None and request.warmth is None:
+            raise Invalid("give level, warmth or both")
+    elif request.warmth is not None:
+        group = next((member.blend.name for member in members if member.blend), None)
+        fix = f"set it on {group}" if group else "that takes [groups.NAME] with cool and warm"
+        raise Invalid(f"{name} has no warmth; {fix}")
+    elif (request.level, request.code, request.current_ma).count(None) != 2:
+        raise Invalid("give exactly one of level, code and current_ma")
+
+
+def _blend_named(name: str, members: Members) -> Blend | None:
+    blend = members[0].blend
+    return blend if blend is not None and blend.name == name else None
+
+
+def _combined(name: str, members: Members, states: list[BacklightState]) -> BacklightState:
     if states[0].device == name:
         return states[0]
+    if (blend := _blend_named(name, members)) is not None:
+        return blend.state(states)
     return structs.replace(states[0], device=name, members={s.device: s for s in states})
 
 
@@ -207,18 +289,3 @@ def _level_asked(member: BacklightControl, request: p.BacklightSet) -> float:
         return levels.level_of_share(request.current_ma / levels.max_ma)
     assert request.level is not None
     return request.level
-
-
-def _stepped(member: BacklightControl, delta: float) -> float:
-    """Steps count from the target, stop at a floor, and always move a code."""
-    levels, level = member.levels, member.plan.user.target
-    code, wanted = levels.code(level), round(level + delta, 12)
-    if delta > 0:
-        next_code = min(max(code + 1, levels.min_code), levels.max_code)
-        return min(1.0, wanted if levels.code(wanted) >= next_code else levels.level(next_code))
-    if delta and not member.chip.settings.step_floor and (code <= levels.min_code or wanted <= 0):
-        return 0.0
-    floor = max(member.chip.settings.step_floor, levels.level(levels.min_code))
-    if delta == 0 or level <= floor:
-        return level
-    return max(floor, wanted if levels.code(wanted) < code else levels.level(code - 1))

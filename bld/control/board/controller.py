@@ -8,6 +8,7 @@ from typing import TypeVar
 import anyio
 
 from bld.config import Board, DeviceConfig
+from bld.control.backlight.blend import Blend
 from bld.control.backlight.light import BacklightControl
 from bld.control.backlight.requests import Lighting
 from bld.control.context import Context, together
@@ -39,6 +40,7 @@ class Controller:
         self.supplies: dict[str, Supply] = {}
         self.devices: dict[str, Device] = {}
         self.backlights: dict[str, BacklightControl] = {}
+        self.blends: dict[str, Blend] = {}
         self.biases: dict[str, BiasControl] = {}
         self.flashes: dict[str, FlashControl] = {}
         self.panels: dict[str, Panel] = {}
@@ -86,10 +88,19 @@ class Controller:
             if what == "device" or getattr(config.settings, what, None) is not None
         ]
 
-    def members(self, name: str | None) -> tuple[str, Sequence[BacklightControl]]:
-        """A backlight or a group, by its name."""
+    def members(
+        self, name: str | None, *, for_warmth: bool = False
+    ) -> tuple[str, Sequence[BacklightControl]]:
+        """A backlight or a group, by its name. Warm and cool count as one, if none is named."""
+        if (
+            name is None
+            and len(self.board.blends) == 1
+            and (for_warmth or len(self.backlights) == 2)
+        ):
+            (name,) = self.board.blends
         if name is not None and self._is_group(name, "backlight"):
-            if not all(member in self.backlights for member in self.board.groups[name]):
+            whole = all(member in self.backlights for member in self.board.groups[name])
+            if not whole or (name in self.board.blends and name not in self.blends):
                 raise Busy(f"the group {name} is being reloaded; try again")
             return name, [self.backlights[member] for member in self.board.groups[name]]
         light = self.find(self.backlights, name, "backlight")
@@ -122,10 +133,15 @@ class Controller:
         if self.context.platform.trace is not None:
             self.context.platform.trace.describe(board.text)
 
-    def assemble(self) -> tuple[list[Device], list[Panel]]:
+    def assemble(self, cause: str) -> tuple[list[Device], list[Panel]]:
         """Make the board's devices and panels that do not exist yet. It touches no hardware."""
         board = self.board
         devices = [self._assemble(name, board.devices[name]) for name in self._coming("device")]
+        self.context.wanted.forget_groups(but=board.blends)
+        for name in board.blends:
+            if name not in self.blends:
+                members = [self.backlights[member] for member in board.groups[name]]
+                self.blends[name] = Blend(name, members, self.context, cause)
         return devices, [Panel(name, self) for name in self._coming("panel")]
 
     @contextlib.contextmanager

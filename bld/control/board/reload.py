@@ -26,7 +26,8 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
         controller.context.require_running()
         old = controller.board
         changed = [n for n, new in board.devices.items() if old.devices.get(n, new) != new]
-        draws_differ = board.power != old.power or (board.power and board.devices != old.devices)
+        loads = [(x.devices, [_blend(x, name) for name in x.blends]) for x in (old, board)]
+        draws_differ = board.power != old.power or (board.power and loads[0] != loads[1])
         flashes = [
             flash
             for name, flash in controller.flashes.items()
@@ -63,6 +64,9 @@ async def _move(controller: Controller, board: Board, changed: list[str]) -> lis
     controller.reloading = True
     try:
         failures = await _take_down(controller, devices, panels)
+        for name in old.blends:
+            if _blend(old, name) != _blend(board, name) or leaving & {*old.groups[name]}:
+                controller.blends.pop(name).dissolve(CAUSE)
         controller.take(board)
         for panel in panels:
             await together([panel.release()])
@@ -99,7 +103,7 @@ async def _take_down(
     for device in devices:
         device.leaving = True
     failures = await converge(controller, CAUSE)
-    gone = {device.name for device in devices}
+    gone = {name for device in devices for name in controller.board.lights(device.name)}
     gone |= {name for name, members in controller.board.groups.items() if gone & {*members}}
     await controller.leases.end_all(CAUSE, lambda lease: lease.device in gone)
     for device in devices:
@@ -127,6 +131,13 @@ def _line(board: Board, supply: str | None) -> object:
     return (supply, board.supplies[supply].line) if supply and supply in board.supplies else None
 
 
+def _blend(board: Board, name: str) -> object:
+    if name not in board.blends:
+        return None
+    tables = [getattr(board.devices[x].settings, "backlight", None) for x in board.groups[name]]
+    return board.groups[name], [table and table.curve for table in tables]
+
+
 def _wiring(board: Board, device: str) -> object:
     if (config := board.devices.get(device)) is None:
         return None
@@ -148,6 +159,6 @@ def _parts(board: Board, panel: str) -> object:
     if panel not in board.panels:
         return None
     return {
-        (s.bias, s.line, _line(board, s.supply), s.backlight and board.members(s.backlight))
+        (s.bias, s.line, _line(board, s.supply), s.backlight and board.lights(s.backlight))
         for s in board.panels[panel].steps
     } - {(None, None, None, None)}

@@ -36,6 +36,10 @@ def status(controller: Controller, seq: int, run: str) -> r.Status:
         leases=[lease.result(secret=False) for lease in controller.leases.live.values()],
         faults=faults(list(controller.devices.values())).faults,
         supplies={name: supply.on for name, supply in controller.supplies.items()},
+        groups={
+            name: blend.state([member.state() for member in blend.members])
+            for name, blend in controller.blends.items()
+        },
     )
 
 

@@ -1,19 +1,16 @@
 """The power budget: making room for a flash, by dimming and then by lowering its current."""
 
-import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from bld.config import PowerSettings
 from bld.control.backlight.light import BacklightControl, Motion
-from bld.control.backlight.plan import Cover
 from bld.control.context import Context, together
+from bld.control.flash.loads import CAUSE, KEY, Load, greatest, loads_of
 from bld.plugin import FlashSettings, Steps
 from bld.protocol.errors import Limit, RequestError
 
-KEY = CAUSE = "power_budget"
-
-Shares = dict[BacklightControl, float]
+Shares = dict[Load, float]
 
 
 class Demand(NamedTuple):
@@ -49,6 +46,7 @@ class PowerBudget:
         self._context = context
         self._backlights = backlights
         self._claims: dict[Hashable, float] = {}
+        self._loads: list[Load] = []
 
     async def claim(self, key: Hashable, demands: Sequence[Demand], most: float) -> list[float]:
         """Make room for as great a share of these currents as the battery allows, up to `most`.
@@ -58,7 +56,9 @@ class PowerBudget:
         if self.settings is None:
             return [demand.current_at(most) for demand in demands]
         lights = list(self._backlights.values())
-        floors = {light: self._floor(light, self.settings.min_level) for light in lights}
+        if not self._claims:
+            self._loads = loads_of(lights, self._context)
+        floors = {load: load.floor(self.settings.min_level) for load in self._loads}
         free = self.settings.battery_ma - sum(self._claims.values())
         room = free - _draw(floors)
 
@@ -71,15 +71,10 @@ class PowerBudget:
                 f"the power budget leaves {max(room, 0):.0f} mA, and even {lowest:g} mA of"
                 f" flash draws {drawn(0):.0f} mA; see [power] in the board file"
             )
-        part = _greatest(lambda each: drawn(each) <= room + 1e-6, most)
+        part = greatest(lambda each: drawn(each) <= room + 1e-6, most)
         self._claims[key] = drawn(part)
-        motion = Motion(CAUSE, self._context.now())
-        for light, share in self._shares(floors, free - drawn(part)).items():
-            cap = light.levels.level(light.levels.code_at_most(share))
-            # A cap never rises while another flash counts on it.
-            if (layer := light.plan.layer(KEY)) is not None:
-                cap = min(cap, layer.cover.level)
-            light.cover(KEY, Cover("power_budget", cap), motion)
+        for load, share in self._shares(floors, free - drawn(part)).items():
+            load.cap(share)
         if failures := await dim(lights, CAUSE):
             raise failures[0]
         return [demand.current_at(part) for demand in demands]
@@ -90,20 +85,9 @@ class PowerBudget:
             lights = self._backlights.values()
             await together([each.move(each.uncover(KEY, motion), CAUSE) for each in lights])
 
-    def _floor(self, light: BacklightControl, min_level: float) -> float:
-        """The share that a backlight keeps whatever happens. One that is offline cannot dim."""
-        levels = light.levels
-        lowest = levels.share(max(levels.code(min_level), levels.min_code))
-        return lowest if light.device.online else max(lowest, self._peak(light))
-
-    def _peak(self, light: BacklightControl) -> float:
-        levels, plan = light.levels, light.plan
-        level = max(plan.level(self._context.now()), plan.level(math.inf))
-        return levels.share(max(levels.code(level), light.highest_code))
-
     def _shares(self, floors: Shares, free: float) -> Shares:
         """Lower the brightest first, and only as far as needed; share out what is left over."""
-        peaks = {light: max(floor, self._peak(light)) for light, floor in floors.items()}
+        peaks = {light: max(floor, light.peak()) for light, floor in floors.items()}
         if (spare := free - _draw(peaks)) >= 0:
             headroom = _draw({light: 1 - peak for light, peak in peaks.items()})
             part = min(1.0, spare / headroom) if headroom else 1.0
@@ -112,17 +96,8 @@ class PowerBudget:
         def under(ceiling: float) -> Shares:
             return {light: max(floors[light], min(peak, ceiling)) for light, peak in peaks.items()}
 
-        return under(_greatest(lambda ceiling: _draw(under(ceiling)) <= free, 1.0))
-
-
-def _greatest(fits: Callable[[float], bool], high: float) -> float:
-    """The greatest number from 0 to `high` that fits, by bisection."""
-    low = high if fits(high) else 0.0
-    while high - low > 1e-7:
-        middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return low
+        return under(greatest(lambda ceiling: _draw(under(ceiling)) <= free, 1.0))
 
 
 def _draw(shares: Shares) -> float:
-    return sum((light.chip.settings.draw_ma or 0) * share for light, share in shares.items())
+    return sum(load.draw_ma * share for load, share in shares.items())

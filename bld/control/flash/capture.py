@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 import anyio
 from msgspec import structs
 
+from bld.control.backlight.blend import with_partners
 from bld.control.backlight.light import BacklightControl, Motion
 from bld.control.backlight.plan import Cover
 from bld.control.context import Context, together
@@ -67,6 +68,7 @@ class Camera:
             raise Invalid("a screen flash takes only duration_ms, dim_to and start_at")
         if request.duration_ms > limits.SCREEN_FLASH_MS:
             raise Limit(f"a screen flash is limited to a duration_ms of {limits.SCREEN_FLASH_MS}")
+        screens = with_partners(screens)
         self._check_screens(screens, request.start_at)
         use = Use(self._context, "pulse")
         self._exposures.add(use)
@@ -170,9 +172,10 @@ class Camera:
         for screen in screens:
             screen.device.require_online()
         states, started = [screen.state() for screen in screens], self._context.now()
+        limited = any(screen.plan.whole(started) < 1 for screen in screens)
         self._context.publish("camera.exposing", name, CAUSE, duration_ms=duration_ms)
         await use.wait(started + duration_ms / 1000)
-        ended, limited = self._context.now(), any(state.level < 1 for state in states)
+        ended = self._context.now()
         shot = Shot(name, "fired", states[0].current_ma, duration_ms, started, ended, limited)
         if use.stopped_by or not all(screen.state().on for screen in screens):
             shot.outcome, shot.detail = "aborted", use.stopped_by or "the screen went off"
@@ -187,7 +190,10 @@ class Camera:
         if dim_to is None:
             return {}
         lights = [light for light in self._backlights.values() if light not in spared]
-        return {light: Cover("camera", _level_under(light, dim_to)) for light in lights}
+        return {
+            light: Cover("camera", min(_level_under(x, dim_to) for x in light.partners))
+            for light in lights
+        }
 
     @contextlib.asynccontextmanager
     async def _covered(self, covers: dict[BacklightControl, Cover]) -> AsyncIterator[None]:

@@ -43,7 +43,7 @@ class Parts:
         self.supplies = {s.supply: stock.supplies[s.supply] for s in steps if s.supply}
         self.biases = {s.bias: stock.biases[s.bias] for s in steps if s.bias}
         self._members = {
-            name: [stock.backlights[member] for member in board.members(name)]
+            name: [stock.backlights[member] for member in board.lights(name)]
             for name in (step.backlight for step in steps if step.backlight)
         }
         self.backlights = {x.name: x for members in self._members.values() for x in members}

@@ -1,4 +1,4 @@
-"""`levels.json`: the users' levels, kept across boots and power cuts."""
+"""`levels.json`: the users' levels and colours, kept across boots and power cuts."""
 
 import math
 import os
@@ -8,7 +8,7 @@ import anyio
 import msgspec
 import structlog
 
-from bld.control.wanted.state import Level
+from bld.control.wanted.state import Level, Mix
 from bld.files import read_file, replace_file, set_aside
 from bld.hardware.interfaces import HardwareError
 
@@ -23,16 +23,22 @@ UNREADABLE = (OSError, ValueError, RecursionError, msgspec.DecodeError)
 OnDisk = Callable[[Callable[[], None]], Awaitable[None]]
 
 
-class _File(msgspec.Struct):
+class _File(msgspec.Struct, omit_defaults=True):
     version: int
     levels: dict[str, Level]
+    mixes: dict[str, Mix] = {}
+    """Of warm and cool groups. A daemon that knows none passes over this key."""
 
 
 def read_levels(path: str) -> dict[str, float]:
+    return _read(path).levels
+
+
+def _read(path: str) -> _File:
     saved = msgspec.json.decode(read_file(path, MAX_BYTES), type=_File)
     if saved.version != VERSION:
         raise ValueError(f"it has version {saved.version}, and this bld reads {VERSION}")
-    return saved.levels
+    return saved
 
 
 def put_aside(path: str, what: str, error: Exception) -> bool:
@@ -54,15 +60,17 @@ class SavedLevels:
 
     def __init__(self, path: str | None, on_disk: OnDisk) -> None:
         self.interval_s = 0.0
-        self.levels: dict[str, float] = {}
+        self._file = _File(VERSION, {})
         if path is not None and os.path.lexists(path):
             try:
-                self.levels = read_levels(path)
+                self._file = _read(path)
             except UNREADABLE as error:
                 path = path if put_aside(path, "saved levels", error) else None
         self._path = path
         self._on_disk = on_disk
-        self._written = dict(self.levels)
+        self.levels = self._file.levels
+        self.mixes = self._file.mixes = {name: x for name, x in self._file.mixes.items() if any(x)}
+        self._written = self._copy()
         self._lock = anyio.Lock()
         self._changed = anyio.Event()
         self._failure: str | None = None
@@ -71,24 +79,36 @@ class SavedLevels:
         self.levels[name] = level
         self._changed.set()
 
+    def note_mix(self, name: str, mix: Mix) -> None:
+        self.mixes[name] = mix
+        self._changed.set()
+
+    def forget_group(self, name: str) -> None:
+        if self.mixes.pop(name, None) is not None:
+            self.levels.pop(name, None)
+            self._changed.set()
+
+    def _copy(self) -> _File:
+        return _File(VERSION, dict(self.levels), dict(self.mixes))
+
     async def keep_saving(self) -> None:
         """Write each change, and each write that failed, at most once in an interval."""
         tried_at = -math.inf
         while self._path is not None:
-            while self.levels == self._written:
+            while self._file == self._written:
                 self._changed = anyio.Event()
                 await self._changed.wait()
             await anyio.sleep(max(QUIET_S, tried_at + self.interval_s - anyio.current_time()))
-            if self.levels != self._written:
+            if self._file != self._written:
                 tried_at = anyio.current_time()
                 await self.flush()
 
     async def flush(self) -> None:
         async with self._lock:
-            if self._path is None or self.levels == self._written:
+            if self._path is None or self._file == self._written:
                 return
-            path, levels = self._path, dict(self.levels)
-            data = msgspec.json.format(msgspec.json.encode(_File(VERSION, levels))) + b"\n"
+            path, file = self._path, self._copy()
+            data = msgspec.json.format(msgspec.json.encode(file)) + b"\n"
             try:
                 await self._on_disk(lambda: replace_file(path, data, durable=True))
             except (OSError, HardwareError) as error:
@@ -98,4 +118,4 @@ class SavedLevels:
             else:
                 if self._failure is not None:
                     log.info("the levels are saved again", file=path)
-                self._written, self._failure = levels, None
+                self._written, self._failure = file, None

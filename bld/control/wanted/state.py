@@ -12,6 +12,8 @@ from msgspec import Meta, Struct
 VERSION = 1
 
 Level = Annotated[float, Meta(ge=0, le=1)]
+Mix = tuple[Level, Level]
+"""The parts of a light that its cool and its warm member give."""
 Goal = Literal["on", "off", "sleep"]
 Phase = Literal["off", "starting", "on", "sleep", "stopping"]
 
@@ -25,6 +27,10 @@ class LightRecord(Struct, omit_defaults=True):
     blanked: bool = False
     blanked_outside: bool = False
     """Another program has blanked it, and may unblank it."""
+    mix: Mix | None = None
+    """Only in the record of a warm and cool group, like the next two."""
+    mix_asked: bool = False
+    mix_until: float = 0
 
 
 class PanelRecord(Struct, omit_defaults=True):

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NamedTuple, TypeVar
 
 from bld.control.wanted.note import Note, boot_id, read_note
@@ -55,6 +55,8 @@ class Wanted:
         for name, light in self.state.backlights.items():
             if light.asked and light.level is not None:
                 self.saved.note(name, light.level)
+            if light.mix_asked and light.mix is not None:
+                self.saved.note_mix(name, light.mix)
         self.keep()
         if files.covered is not None and not self._failing:
             with contextlib.suppress(OSError):
@@ -77,6 +79,14 @@ class Wanted:
 
     def supply(self, name: str) -> PowerRecord:
         return _record(self.state.supplies, name, PowerRecord)
+
+    def forget_groups(self, but: Container[str]) -> None:
+        """Drop the warm and cool groups that the board has no more. Their members go on alone."""
+        lights = self.state.backlights
+        for name in {*self.saved.mixes, *(name for name, light in lights.items() if light.mix)}:
+            if name not in but:
+                lights.pop(name, None)
+                self.saved.forget_group(name)
 
     def set_suspended(self, suspended: bool) -> None:
         if suspended and self._woken is not None:
