@@ -6,23 +6,21 @@ records follow it with their own levels, for a board file that no longer joins t
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from msgspec import structs
 
 from bld.control.backlight import mix
+from bld.control.backlight.light import RESTORE_FADE_MS, BacklightControl, Fade
 from bld.control.backlight.plan import EASINGS, Ease, Motion, Ramp
 from bld.control.context import Context
 from bld.control.wanted.state import Mix
 from bld.protocol.results import BacklightState
 
-if TYPE_CHECKING:
-    from bld.control.backlight.light import BacklightControl, Fade
-
 
 class Blend:
     def __init__(
-        self, name: str, members: Sequence["BacklightControl"], context: Context, cause: str
+        self, name: str, members: Sequence[BacklightControl], context: Context, cause: str
     ) -> None:
         self.name = name
         self.members = tuple(members)
@@ -83,20 +81,20 @@ class Blend:
             target_warmth=mix.warmth_of(self.planned_mix),
         )
 
-    def echo(self, member: "BacklightControl", event: str, cause: str, **fields: Any) -> None:
+    def echo(self, member: BacklightControl, event: str, cause: str, **fields: Any) -> None:
         """Publish a member's event for the group. Changes reach the warm member last."""
         cool, warm = self.members
         if member is (cool if cool.device.online and not warm.device.online else warm):
             state = self.state([each.state() for each in self.members])
             self._context.publish(event, self.name, cause, state, **fields)
 
-    def set_mix(self, wanted: Mix, motion: Motion) -> list["Fade | None"]:
+    def set_mix(self, wanted: Mix, motion: Motion) -> list[Fade | None]:
         parts = zip(self.members, wanted, strict=True)
         return [member.set_part(part, motion) for member, part in parts]
 
     def set_own_levels(
-        self, levels: Mapping["BacklightControl", float], motion: Motion
-    ) -> list["Fade | None"]:
+        self, levels: Mapping[BacklightControl, float], motion: Motion
+    ) -> list[Fade | None]:
         """Move these members to levels of their own, and leave the other's light as it is."""
         own = [levels.get(x, x.plan.own(x.plan.user.target)) for x in self.members]
         level, wanted = mix.composed(own, self.curved, self.planned_mix)
@@ -105,7 +103,7 @@ class Blend:
             member.set_part(part, motion, ease)
         return [member.set_level(level, motion) for member in self.members]
 
-    def adopt(self, member: "BacklightControl", level: float, motion: Motion) -> None:
+    def adopt(self, member: BacklightControl, level: float, motion: Motion) -> None:
         """Another program has set this member."""
         self.set_own_levels({member: level}, motion)
         for each in self.members:
@@ -121,12 +119,12 @@ class Blend:
         self._wanted.saved.note(self.name, ramp.target)
         self._want_mix(self.wanted_mix)
 
-    def want_part(self, member: "BacklightControl", ramp: Ramp) -> None:
+    def want_part(self, member: BacklightControl, ramp: Ramp) -> None:
         cool, warm = self.wanted_mix
         self.record.mix_until = max(ramp.end, 0)
         self._want_mix((ramp.target, warm) if member is self.members[0] else (cool, ramp.target))
 
-    def settle(self, restore_ms: float) -> None:
+    def settle(self) -> None:
         """Go from the light that the members were found with to the one that is wanted."""
         self.starting, record, now = False, self.record, self._context.now()
         shown = [member.plan.level(now) for member in self.members]
@@ -146,7 +144,7 @@ class Blend:
             return
 
         def lasting(until: float) -> Motion:
-            return Motion("restored", now, max((until - now) * 1000, restore_ms))
+            return Motion("restored", now, max((until - now) * 1000, RESTORE_FADE_MS))
 
         for member, part in zip(self.members, found_mix, strict=True):
             member.restate(found, part)
@@ -207,6 +205,10 @@ class Blend:
         return ease
 
 
-def with_partners(lights: Sequence["BacklightControl"]) -> Sequence["BacklightControl"]:
+def with_partners(lights: Sequence[BacklightControl]) -> Sequence[BacklightControl]:
     """These lights, with the whole blend in the place of any member of one."""
     return list(dict.fromkeys(x for light in lights for x in light.partners))
+
+
+def blend_of(light: BacklightControl) -> Blend | None:
+    return light.blend if isinstance(light.blend, Blend) else None

@@ -5,11 +5,10 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import anyio
 
-from bld.control.backlight.blend import Blend
 from bld.control.backlight.outside import Outside
 from bld.control.backlight.plan import (
     EASINGS,
@@ -27,6 +26,7 @@ from bld.control.backlight.plan import Motion as Motion
 from bld.control.backlight.stepper import Stepper
 from bld.control.device.device import Device
 from bld.control.device.function import Function
+from bld.control.wanted.state import LightRecord, Mix
 from bld.hardware.ports import found_light
 from bld.plugin import Backlight, Driver
 from bld.plugin.levels import Levels
@@ -60,6 +60,29 @@ class Fade:
     over: anyio.Event = field(default_factory=anyio.Event)
 
 
+class Joined(Protocol):
+    """A blend, as its members see it."""
+
+    name: str
+    members: tuple["BacklightControl", ...]
+    record: LightRecord
+    curved: bool
+    starting: bool
+    on_mix: Callable[[], None]
+
+    @property
+    def wanted_level(self) -> float: ...
+    @property
+    def wanted_mix(self) -> Mix: ...
+    @property
+    def unknown(self) -> bool: ...
+    def want_level(self, ramp: Ramp) -> None: ...
+    def want_part(self, member: "BacklightControl", ramp: Ramp) -> None: ...
+    def keep_level(self, level: float) -> None: ...
+    def adopt(self, member: "BacklightControl", level: float, motion: Motion) -> None: ...
+    def echo(self, member: "BacklightControl", event: str, cause: str, **fields: Any) -> None: ...
+
+
 class BacklightControl(Function):
     """A change replaces the plan at once, so requests take effect in their order of arrival.
 
@@ -77,7 +100,7 @@ class BacklightControl(Function):
         self.outside = Outside(self._stepper, self.record)
         self._fades: dict[Hashable, Fade] = {}
         self._adopted = False
-        self.blend: Blend | None = None
+        self.blend: Joined | None = None
         self.requests = 0
         """Those that have changed the plan, and are on their way to the chip."""
         self.follow_record("start")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from msgspec import structs
 
 from bld.control.backlight import mix
-from bld.control.backlight.blend import Blend, with_partners
+from bld.control.backlight.blend import Blend, blend_of, with_partners
 from bld.control.backlight.light import BacklightControl, Fade
 from bld.control.backlight.plan import Cover, Motion, Plan
 from bld.control.backlight.steps import stepped, stepped_together
@@ -110,7 +110,7 @@ class Lighting:
         def change(motion: Motion) -> Fades:
             fades: Fades = []
             for light in with_partners(list(levels)):
-                if (blend := light.blend) is None:
+                if (blend := blend_of(light)) is None:
                     fades.append((light, light.set_level(levels[light], motion)))
                 elif light is blend.members[0]:
                     fades += zip(blend.members, blend.set_own_levels(levels, motion), strict=True)
@@ -261,7 +261,7 @@ def _check_set(name: str, members: Members, blend: Blend | None, request: p.Back
 
 
 def _blend_named(name: str, members: Members) -> Blend | None:
-    blend = members[0].blend
+    blend = blend_of(members[0])
     return blend if blend is not None and blend.name == name else None
 
 

@@ -6,7 +6,7 @@ converge the board. A device that comes back or cools down converges its own par
 
 from collections.abc import Iterable, Sequence
 
-from bld.control.backlight.light import PANEL_OFF, RESTORE_FADE_MS, BacklightControl, Motion
+from bld.control.backlight.light import PANEL_OFF, BacklightControl, Motion
 from bld.control.backlight.plan import Cover
 from bld.control.board.controller import Controller
 from bld.control.context import log, together
@@ -32,7 +32,7 @@ async def bring_up(board: Controller, cause: str) -> None:
     await together([device.start_first() for device in devices if device.worth_a_look])
     for blend in board.blends.values():
         if blend.starting:
-            blend.settle(RESTORE_FADE_MS)
+            blend.settle()
     for panel in panels:
         await panel.adopt()
     for panel in panels:

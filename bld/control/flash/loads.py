@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from bld.control.backlight import mix
-from bld.control.backlight.blend import Blend
+from bld.control.backlight.blend import Blend, blend_of
 from bld.control.backlight.light import BacklightControl
 from bld.control.backlight.plan import Cover, Motion
 from bld.control.context import Context
@@ -92,7 +92,7 @@ Load = Single | Blended
 
 def loads_of(lights: Iterable[BacklightControl], context: Context) -> list[Load]:
     return [
-        Single(light, context) if light.blend is None else Blended(light.blend, context)
+        Blended(blend, context) if (blend := blend_of(light)) else Single(light, context)
         for light in lights
         if light is light.partners[0]
     ]
