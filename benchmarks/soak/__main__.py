@@ -9,13 +9,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.soak import inputs, kills, load
+from benchmarks.soak import inputs, kills, load, trials
 from benchmarks.soak.rig import Broken, Daemon, Report
 
-PARTS = {"requests": load.run, "kills": kills.run, "examples": inputs.run}
-FULL = {"requests": 1_000_000, "kills": 200, "examples": 5000}
-SHORT = {"requests": 28_000, "kills": 4, "examples": 10}
-SECONDS_EACH = {"requests": 0.005, "kills": 15, "examples": 1}
+PARTS = {"requests": load.run, "trials": trials.run, "kills": kills.run, "examples": inputs.run}
+FULL = {"requests": 1_000_000, "trials": 20, "kills": 200, "examples": 5000}
+SHORT = {"requests": 28_000, "trials": 1, "kills": 4, "examples": 10}
+SECONDS_EACH = {"requests": 0.005, "trials": 300, "kills": 15, "examples": 1}
 SECONDS_MORE = 600
 """Together, a bound on a part's time that a slow and busy machine still meets."""
 
@@ -31,6 +31,7 @@ def main() -> int:
     parser.add_argument("--short", action="store_true", help="small counts, for CI")
     parser.add_argument("--seed", type=int, default=1, metavar="N")
     parser.add_argument("--requests", type=int, metavar="N", help="mixed requests")
+    parser.add_argument("--trials", type=int, metavar="N", help="rounds of hardships")
     parser.add_argument("--kills", type=int, metavar="N", help="SIGKILLs of the daemon")
     parser.add_argument("--examples", type=int, metavar="N", help="for each property test")
     args = parser.parse_args()

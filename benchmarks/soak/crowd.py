@@ -124,6 +124,8 @@ class Crowd:
             subscriber.seq = event["seq"]
             if subscriber is self.quick:
                 self.events[event["event"]] += 1
+                if event["event"] == "panel.waiting" and self._random.random() < 0.8:
+                    self.send("panel.signal", mix.params(self._random, "panel.signal", "", 0))
 
     def judge_twin(self, device: str, twin: Json) -> None:
         """A reload can start a twin's peaks afresh, so every look at one counts."""
@@ -196,7 +198,8 @@ class Crowd:
             untried = [each for each in choices if not self.successes[each]]
             if untried or self._random.random() < 0.6:
                 then = self._random.choice(untried or choices)
-                self.send(then, mix.params(self._random, then, lease, 0) | {"lease": lease})
+                own = {} if then == "lease.revoke" else {"lease": lease}
+                self.send(then, mix.params(self._random, then, lease, 0) | own)
 
 
 def _excesses(device: Json, twin: Json) -> Iterator[str]:

@@ -35,7 +35,7 @@ SOUND = "the next daemon leaves no rail alone, and its twins record no violation
 
 
 def run(daemon: Daemon, report: Report, random: Random, count: int) -> None:
-    twins, saved = daemon.folder / "twins", daemon.state / "simulated-levels.json"
+    twins, saved = daemon.twins, daemon.levels
     unfinished = saved.with_name(f"{saved.name}.new")
     problems, tally = defaultdict[str, list[str]](list), Counter[str]()
     start_s = 0.0
@@ -64,7 +64,7 @@ def run(daemon: Daemon, report: Report, random: Random, count: int) -> None:
                 problems[OPENS].append(f"{place}: levels are missing: {saved.read_text()}")
         except (OSError, ValueError) as error:
             problems[OPENS].append(f"{place}: {error}")
-        status, output = daemon.run("bld", "safe-off", daemon.board, "--simulate", "--twins", twins)
+        status, output = daemon.safe_off()
         pmic = _pmic(daemon)
         if status or pmic["flash_ma"] or pmic["registers"]["0A"] & FLASH_ENABLE:
             problems[DARK].append(f"{place}: status {status}, {output!r}, {pmic}")
@@ -130,7 +130,7 @@ def _unsound(daemon: Daemon) -> Iterator[str]:
 
 def _pmic(daemon: Daemon) -> Json:
     """Looks at a copy, so that looking cannot be what puts the light out."""
-    copy = shutil.copytree(daemon.folder / "twins", daemon.folder / "copy", dirs_exist_ok=True)
+    copy = shutil.copytree(daemon.twins, daemon.folder / "copy", dirs_exist_ok=True)
     simulator, config = Simulator(Clock(), str(copy)), parse_board(BOARD).devices["pmic"]
     simulator.add("pmic", config.plugin, config.settings)
     return simulator.inspect("pmic")

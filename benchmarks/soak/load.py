@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from benchmarks.soak import mix
 from benchmarks.soak.crowd import CLAIMS, Crowd
+from benchmarks.soak.record import Record
 from benchmarks.soak.rig import BOARD, DEVICES, FLASH_ENABLE, Daemon, Report, eventually, request
 
 ROUND_REQUESTS = 25_000
@@ -65,6 +66,7 @@ def run(daemon: Daemon, report: Report, random: Random, count: int) -> None:
     report.check("the mix tried everything", [f"no {name}" for name in soak.untried()])
     report.check("memory, threads and descriptors stay flat", _growth(usages))
     report.check("the daemon stops cleanly", daemon.stop())
+    Record(daemon, BOARD).judge_budgets(report, bus_faults=True)
     report.check("the log has no traceback", daemon.bugs())
 
 
@@ -101,6 +103,7 @@ class Soak:
         for device in daemon.call("describe")["devices"]:
             for fault in mix.BUS_FAULTS:
                 daemon.call("sim.inject", device=device, fault=fault, active=False)
+        daemon.ask("panel.off", panel="side")
         daemon.call("system.resume")
         daemon.write_board(BOARD)
         daemon.call("system.reload")
@@ -181,6 +184,8 @@ class Soak:
             if said["flash"] and (twin["flash_ma"] or twin["registers"]["0A"] & FLASH_ENABLE):
                 yield f"the flash is lit or armed: {twin}"
             if bias := said["bias"]:
+                if status["panels"]["main"]["state"] == "on" and not twin["positive_v"]:
+                    yield "the panel is said to be on, without its rails"
                 for rail in ("positive_v", "negative_v"):
                     if abs(twin[rail] - bias[rail] * bias["on"]) > 0.01:
                         yield f"{rail} is {twin[rail]}, and the daemon says {bias}"

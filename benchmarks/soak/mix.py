@@ -1,6 +1,7 @@
 """What the clients ask for, what goes wrong on the board, and how its file changes."""
 
 import json
+import time
 from random import Random
 
 from benchmarks.soak.rig import BOARD, DEVICES, Json, request
@@ -17,12 +18,14 @@ WEIGHTS = {
     **dict.fromkeys(["status", "stats", "describe", "events.since", "bias.set"], 4),
     **dict.fromkeys(["panel.on", "bias.on", "faults.clear", "registers.read"], 3),
     **dict.fromkeys(["panel.off", "panel.sleep", "bias.off", "flash.off", "camera.open"], 2),
+    **dict.fromkeys(["flash.hold", "lease.revoke", "panel.signal"], 2),
 }
 """Reloads, suspends and injections go by the clock instead, as each spoils the others' calls."""
 
 FOLLOW_UPS = {
-    "hold": ["lease.renew", "lease.release"],
-    "torch": ["lease.renew", "lease.release", "flash.fire"],
+    "hold": ["lease.renew", "lease.release", "lease.revoke"],
+    "flash_hold": ["lease.renew", "lease.release", "lease.revoke"],
+    "torch": ["lease.renew", "lease.release", "lease.revoke", "flash.fire"],
     "arm": ["lease.renew", "lease.release"],
     "camera": ["camera.close", "camera.close", "camera.capture", "flash.torch", "flash.arm"],
 }
@@ -82,7 +85,8 @@ def params(random: Random, method: str, lease: str, seq: int) -> Json:
     pick = random.choice
     light = {"device": pick(LIGHTS)}
     own = {"lease": lease} if random.random() < 0.1 else {}
-    held = {"lease_ms": pick([5, 60, 300])}
+    timed = {"lease_ms": pick([5, 60, 300])}
+    held = timed | {"while_connected": random.random() < 0.3}
     match method:
         case "backlight.set" | "backlight.step" | "backlight.power":
             fade = {"fade_ms": pick([0, 0, 0, 10, 200]), "wait": random.random() < 0.05}
@@ -92,7 +96,15 @@ def params(random: Random, method: str, lease: str, seq: int) -> Json:
         case "backlight.hold":
             return light | held | {pick(["level", "max_level"]): random.random()}
         case "lease.renew":
-            return held | {"lease": lease}
+            return timed | {"lease": lease, "label": "renewed"}
+        case "lease.revoke":
+            return {"number": int(lease.partition("-")[0])}
+        case "flash.hold":
+            return held | {"max_current_ma": pick([0, 50, 100, 500]), "label": "hot"}
+        case "panel.on" | "panel.off" | "panel.sleep" | "panel.get":
+            return {"panel": pick(["main", "main", "side"])}
+        case "panel.signal":
+            return {"panel": "side", "name": "display"}
         case "lease.release" | "camera.close":
             return {"lease": lease}
         case "camera.open":
@@ -104,17 +116,17 @@ def params(random: Random, method: str, lease: str, seq: int) -> Json:
         case "flash.txmask":
             return own | held | {"active": random.random() < 0.7}
         case "flash.fire":
-            return own | _pulse(random)
+            return own | _pulse(random) | _start(random)
         case "flash.arm":
             return own | held | _pulse(random)
         case "camera.capture":
             kinds: list[Json] = [
                 _pulse(random) | {"dim_to": 0.2},
                 _pulse(random) | {"pre_flashes": 2, "pre_gap_ms": 10},
-                _pulse(random) | held | {"armed": True},
+                _pulse(random) | timed | {"armed": True},
                 {"screen": pick(LIGHTS), "duration_ms": 20},
             ]
-            return own | pick(kinds)
+            return own | pick(kinds) | _start(random)
         case "events.since":
             return {"seq": max(seq - pick([0, 10, 100]), 0)}
         case "sim.inspect" | "registers.read":
@@ -150,10 +162,16 @@ def _change(random: Random, method: str) -> Json:
     forms: list[Json] = [
         {"level": random.random()},
         {"level": random.choice([0, 1])},
+        {"level": random.random(), "if_level": random.choice([0, 1])},
         {"code": random.randrange(2 ** random.choice([7, 12]))},
         {"current_ma": random.uniform(0, 22)},
     ]
     return random.choice(forms)
+
+
+def _start(random: Random) -> Json:
+    ahead_s = random.choice([-1, 0.05, 0.15, 0.15])
+    return {"start_at": time.monotonic() + ahead_s} if random.random() < 0.2 else {}
 
 
 def _pulse(random: Random) -> Json:

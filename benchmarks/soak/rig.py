@@ -1,5 +1,6 @@
 """What all parts share: the board, a daemon in a private folder, and the tally of checks."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -9,7 +10,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
 import zmq
+
+from benchmarks.soak import witness
 
 PATIENCE_S = 60
 """Only order and values are judged, so a wait gives up long after any honest delay."""
@@ -68,7 +72,11 @@ class Daemon:
         self.folder = folder
         self.board, self.log = folder / "board.toml", folder / "log"
         self.runtime, self.state = folder / "run", folder / "state"
-        self.env = {k: v for k, v in os.environ.items() if not k.startswith(("BLD_", "NOTIFY_"))}
+        self.twins, self.record = folder / "twins", folder / "record"
+        self.levels = self.state / "simulated-levels.json"
+        ours = ("BLD_", "NOTIFY_", "WATCHDOG_")
+        self.env = {k: v for k, v in os.environ.items() if not k.startswith(ours)}
+        self.env[witness.VARIABLE] = str(self.record)
         self.env |= {"BLD_RUNTIME_DIR": str(self.runtime), "BLD_STATE_DIR": str(self.state)}
         self.write_board(BOARD)
         self._context: zmq.Context[Socket] = zmq.Context()
@@ -106,9 +114,19 @@ class Daemon:
             raise Broken(f"{module} {words[0]} did not end in {seconds} s") from None
         return child.returncode, output.decode(errors="replace")
 
-    def start(self, *words: object) -> None:
-        with self.log.open("ab") as log:
-            self.process = self.spawn("bld", "run", self.board, "--simulate", *words, stderr=log)
+    def start(self, *words: object, log: Path | None = None) -> None:
+        command = (witness.__name__, "run", self.board, "--simulate", *words)
+        with (log or self.log).open("ab") as file:
+            self.process = self.spawn(*command, stderr=file)
+
+    def safe_off(self) -> tuple[int, str]:
+        words = ("safe-off", self.board, "--simulate", "--twins", self.twins)
+        return self.run(witness.__name__, *words)
+
+    def last_sight(self) -> witness.Sight:
+        data = self.record.read_bytes().rpartition(b"\n")[0]
+        line = data[data.rindex(b'{"type":"Sight"') :].partition(b"\n")[0]
+        return msgspec.json.decode(line, type=witness.Sight)
 
     def stop(self) -> list[str]:
         self.process.terminate()
@@ -135,16 +153,19 @@ class Daemon:
                 raise Broken(f"no answer in {PATIENCE_S} s")
         return socket.recv_json()
 
-    def ask(self, method: str, **params: Any) -> Any:
-        with self.connect() as socket:
+    def ask(self, method: str, client: Socket | None = None, **params: Any) -> Any:
+        with self.connect() if client is None else contextlib.nullcontext(client) as socket:
             socket.send_json(request(method, params))
             return self.receive(socket)
 
-    def call(self, method: str, **params: Any) -> Any:
-        """Tries again while a device is offline: a stalled machine looks like a hung bus."""
+    def call(self, method: str, client: Socket | None = None, **params: Any) -> Any:
+        """Waits while the flash cools or a device is offline: a stall looks like a hung bus."""
         end = time.monotonic() + PATIENCE_S
-        while "error" in (answer := self.ask(method, **params)):
-            if answer["error"]["data"]["kind"] != "offline" or time.monotonic() > end:
+        while "error" in (answer := self.ask(method, client, **params)):
+            if (
+                answer["error"]["data"]["kind"] not in ("offline", "cooldown")
+                or time.monotonic() > end
+            ):
                 raise Broken(f"{method} was refused: {answer['error']}")
             time.sleep(0.05)
         return answer["result"]
