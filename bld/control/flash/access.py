@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from bld.control.device.device import Device
 from bld.control.device.function import Function
@@ -38,6 +37,8 @@ class FlashControl(Function):
         self.txmask = Txmask(device, self.emitter, leases)
         self.session: Lease | None = None
         self.use: Use | None = None
+        self.waiting: set[Use] = set()
+        """The turns that wait for `use` to be over, to take its place."""
         self.claimed_ma = 0.0
         """What the power budget has made room for in this use."""
         self.reloading = False
@@ -166,12 +167,19 @@ class FlashControl(Function):
 
     async def follow_cap(self) -> None:
         """Bind what is under way to the caps as they are now."""
-        use, burn = self.use, self.emitter.burn
-        if use is not None and self._forbidden(use.mode):
+        if (use := self.use) is None:
+            return
+
+        def step() -> tuple[Burn | None, Pulse | None]:
+            # Only the worker knows of a burn whose settings it has just been writing.
+            burn = self.emitter.burn if self.use is use else None
+            return burn, burn and self.igniter.follow_cap(use, burn)
+
+        if self._forbidden(use.mode):
             await use.end(HOLD)
-        elif use is not None and burn is not None:
-            step = partial(self.igniter.follow_cap, use, burn)
-            if (before := await self.device.call(step, urgent=True)) is None:
+        else:
+            burn, before = await self.device.call(step, urgent=True)
+            if burn is None or before is None:
                 return
             if burn.mode == "torch":
                 self.book_torch(burn, before)
@@ -234,6 +242,8 @@ class FlashControl(Function):
     async def off(self, cause: str) -> None:
         """Switch the hardware off, whoever lit it. Raises unless it is known to be dark."""
         offs = self.emitter.offs
+        for use in self.waiting:
+            use.stop(cause)
         await self.end_use(cause)
         await self.emitter.make_sure(offs)
 

@@ -14,7 +14,7 @@ from bld.control.flash.battery import Demand, PowerBudget
 from bld.control.flash.use import Burn, Mode, Pulse, Use
 from bld.control.leases import Lease, Leases, check_length
 from bld.protocol import params as p
-from bld.protocol.errors import Invalid
+from bld.protocol.errors import Busy, Invalid
 from bld.protocol.results import FlashState, Shot
 
 Pulses = Mapping[FlashControl, Pulse]
@@ -88,6 +88,7 @@ class FlashGroup:
         held = {x: x.session for x in self.members if holder and _holds(holder, x)}
         if holder is not None and not held:
             raise Invalid(f"this lease is neither the camera session nor the torch of {self.name}")
+        use = Use(self.context, mode, request.deadline)
         while True:
             now = self.context.now()
             for flash in self.members:
@@ -98,11 +99,10 @@ class FlashGroup:
                 flash.thermal.admit(now, charge, pulse=mode != "torch", at=not_before)
             if not any(flash.use for flash in self.members):
                 break
-            await together([flash.end_use(take_over or "superseded") for flash in self.members])
+            await self._take_over(use, take_over or "superseded")
             if holder is not None and holder.kind == "camera":
                 self.leases.find(holder.id)
-        sessions = [flash.session for flash in self.members if flash.session is not None]
-        use = Use(self.context, mode, request.deadline, sessions)
+        use.sessions = [flash.session for flash in self.members if flash.session is not None]
         for flash in self.members:
             flash.use = use
         try:
@@ -140,6 +140,18 @@ class FlashGroup:
         for flash in self.members:
             if flash.use is not None and (burn := flash.emitter.burn) and burn.mode != "pulse":
                 flash.emitter.time_end(flash.use, burn)
+
+    async def _take_over(self, use: Use, cause: str) -> None:
+        """End the present turns. An off that comes meanwhile is also meant for this one."""
+        try:
+            for flash in self.members:
+                flash.waiting.add(use)
+            await together([flash.end_use(cause) for flash in self.members])
+        finally:
+            for flash in self.members:
+                flash.waiting.discard(use)
+        if use.stopped_by:
+            raise Busy(f"{self.name} was taken away before it was lit, by {use.stopped_by}")
 
     async def _end_turn(self, use: Use) -> None:
         try:
