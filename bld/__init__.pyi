@@ -1,4 +1,6 @@
+from bld.client.clients import AsyncCamera as AsyncCamera
 from bld.client.clients import AsyncClient as AsyncClient
+from bld.client.clients import Camera as Camera
 from bld.client.clients import Client as Client
 from bld.client.clients import connect as connect
 from bld.client.clients import connect_async as connect_async
@@ -8,8 +10,6 @@ from bld.client.events import Event as Event
 from bld.client.events import EventStream as EventStream
 from bld.client.leases import AsyncLease as AsyncLease
 from bld.client.leases import Lease as Lease
-from bld.client.scopes import AsyncCamera as AsyncCamera
-from bld.client.scopes import Camera as Camera
 from bld.client.shoot.steps import Photo as Photo
 from bld.errors import BldError as BldError
 from bld.protocol.errors import Busy as Busy
@@ -22,5 +22,33 @@ from bld.protocol.errors import Limit as Limit
 from bld.protocol.errors import Offline as Offline
 from bld.protocol.errors import RequestError as RequestError
 from bld.protocol.errors import UnknownDevice as UnknownDevice
+from bld.protocol.results import BacklightInfo as BacklightInfo
+from bld.protocol.results import BacklightState as BacklightState
+from bld.protocol.results import BiasInfo as BiasInfo
+from bld.protocol.results import BiasState as BiasState
+from bld.protocol.results import Description as Description
+from bld.protocol.results import DeviceInfo as DeviceInfo
+from bld.protocol.results import DeviceStats as DeviceStats
+from bld.protocol.results import DeviceStatus as DeviceStatus
+from bld.protocol.results import Empty as Empty
+from bld.protocol.results import Events as Events
+from bld.protocol.results import FaultRecord as FaultRecord
+from bld.protocol.results import Faults as Faults
+from bld.protocol.results import FieldReading as FieldReading
+from bld.protocol.results import FlashInfo as FlashInfo
+from bld.protocol.results import FlashLease as FlashLease
+from bld.protocol.results import FlashState as FlashState
+from bld.protocol.results import Grant as Grant
+from bld.protocol.results import Hold as Hold
+from bld.protocol.results import PanelState as PanelState
+from bld.protocol.results import Pong as Pong
+from bld.protocol.results import RegisterDump as RegisterDump
+from bld.protocol.results import RegisterReading as RegisterReading
+from bld.protocol.results import Reloaded as Reloaded
+from bld.protocol.results import Shot as Shot
+from bld.protocol.results import Span as Span
+from bld.protocol.results import Stats as Stats
+from bld.protocol.results import Status as Status
+from bld.protocol.results import TxmaskState as TxmaskState
 
 __version__: str

@@ -1,101 +1,112 @@
-"""Makes a protocol method, declared once, a typed method of both clients.
+"""What the generated methods stand on: how their arguments become a request."""
 
-The constructor of its parameters' Struct is its signature. Whether it blocks follows from the
-scope that it is looked up on.
-"""
-
-from collections.abc import Callable, Coroutine
-from typing import Any, Generic, ParamSpec, TypeVar, overload
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bld.client.decode import decode
 from bld.client.leases import AsyncLease, Lease, Opening, Session
 from bld.protocol.methods import METHODS
 
-P = ParamSpec("P")
+if TYPE_CHECKING:
+    from bld.client.shoot.steps import Photo
+    from bld.frames import Source
+
 R = TypeVar("R")
+Arguments = dict[str, Any]
+"""A method's `locals()`."""
 
 
-class Blocking:
-    """The mode of `bld.connect()`."""
-
-
-class Async:
-    """The mode of `bld.connect_async()`."""
-
-
-Mode = TypeVar("Mode", bound=Blocking | Async)
-
-
-class Scope(Generic[Mode]):
+class Scope:
     """A group of methods."""
 
     _session: Session
-    _mode: type[Mode]
+
+    def __init_subclass__(cls, *, prefix: str | None = None) -> None:
+        """`prefix` is what a program writes before the methods' names, such as `backlight.`."""
+        super().__init_subclass__()
+        for name, method in list(vars(cls).items()):
+            if prefix is not None and callable(method) and name != "shoot":
+                setattr(cls, name, _by_name(prefix + name, method))
+
+    def _params(self, method: str, arguments: Arguments) -> dict[str, Any]:
+        """Defaults are not sent, so that a daemon too old to know a parameter still answers."""
+        defaults = _defaults(method)
+        given = {
+            name: value
+            for name, value in arguments.items()
+            if name != "self" and value is not None
+            if type(value) is not type(defaults.get(name)) or value != defaults[name]
+        }
+        return self._fixed_params() | given
 
     def _fixed_params(self) -> dict[str, Any]:
         return {}
 
+    def _call(self, method: str, kind: type[R], arguments: Arguments) -> R:
+        params = self._params(method, arguments)
+        return decode(self._session.connection.call(method, **params), kind)
 
-class _Declared(Generic[P, R]):
-    def __init__(
-        self, method: str, params: Callable[P, object], result: type[R], **fixed: Any
-    ) -> None:
-        self._method, self._signature, self._result = method, params, result
-        self._fixed = fixed
+    async def _call_async(self, method: str, kind: type[R], arguments: Arguments) -> R:
+        params = self._params(method, arguments)
+        return decode(await self._session.connection.call_async(method, **params), kind)
 
-    def _params(self, scope: Scope[Any], given: dict[str, Any]) -> dict[str, Any]:
-        self._signature(**given)  # type: ignore[call-arg]  # A misspelt name is a TypeError.
-        chosen = {name: value for name, value in given.items() if value is not None}
-        return {**scope._fixed_params(), **self._fixed, **chosen}
+    def _lease(self, method: str, kind: type[R], arguments: Arguments) -> Lease[R]:
+        return Lease(self._session, method, self._params(method, arguments), kind, self)._open()
 
-    def _described(self, function: Any) -> Any:
-        function.__name__, function.__doc__ = self._method, METHODS[self._method].doc
-        function.__wrapped__ = self._signature  # For `help` and `inspect.signature`.
-        return function
+    def _lease_async(
+        self, method: str, kind: type[R], arguments: Arguments
+    ) -> Opening[AsyncLease[R]]:
+        params = self._params(method, arguments)
+        return Opening(lambda: AsyncLease(self._session, method, params, kind, self)._open())
 
+    def _shoot(self, arguments: Arguments) -> "Photo":
+        from bld.client.shoot import run  # Here, so that only camera apps pay for it.
 
-class Call(_Declared[P, R]):
-    """A method that gives its result."""
+        return run.shoot(run.inbox_on(self._session.connection), *self._shooting(arguments))
 
-    @overload
-    def __get__(self, scope: Scope[Blocking], owner: object) -> Callable[P, R]: ...
-    @overload
-    def __get__(
-        self, scope: Scope[Async], owner: object
-    ) -> Callable[P, Coroutine[Any, Any, R]]: ...
-    def __get__(self, scope: Scope[Any], owner: object) -> Any:
-        def call(**given: Any) -> R:
-            params = self._params(scope, given)
-            return decode(scope._session.connection.call(self._method, **params), self._result)
+    async def _shoot_async(self, arguments: Arguments) -> "Photo":
+        from bld.client.shoot import run
 
-        async def call_async(**given: Any) -> R:
-            params = self._params(scope, given)
-            result = await scope._session.connection.call_async(self._method, **params)
-            return decode(result, self._result)
+        inbox = run.inbox_on(self._session.connection)
+        return await run.shoot_async(inbox, *self._shooting(arguments))
 
-        return self._described(call_async if scope and scope._mode is Async else call)
+    def _shooting(self, arguments: Arguments) -> "tuple[Source, dict[str, Any]]":
+        options = {name: value for name, value in arguments.items() if name != "source"}
+        return arguments["source"], self._params("camera.capture", options)
 
 
-class Leasing(_Declared[P, R]):
-    """A method that gives a lease."""
+class Group(Scope):
+    def __init__(self, session: Session) -> None:
+        self._session = session
 
-    @overload
-    def __get__(self, scope: Scope[Blocking], owner: object) -> Callable[P, Lease[R]]: ...
-    @overload
-    def __get__(
-        self, scope: Scope[Async], owner: object
-    ) -> Callable[P, Opening[AsyncLease[R]]]: ...
-    def __get__(self, scope: Scope[Any], owner: object) -> Any:
-        def take(**given: Any) -> Any:
-            request = (
-                scope._session,
-                self._method,
-                self._params(scope, given),
-                self._result,
-                scope,
-            )
-            if scope._mode is Async:
-                return Opening(lambda: AsyncLease(*request)._open())
-            return Lease(*request)._open()
 
-        return self._described(take)
+@functools.cache
+def _defaults(method: str) -> dict[str, Any]:
+    params = METHODS[method].params
+    # msgspec lists the defaults of the last fields. The clients ask for `while_connected`.
+    defaults = zip(params.__struct_fields__[::-1], params.__struct_defaults__[::-1], strict=False)
+    return dict(defaults) | {"while_connected": True}
+
+
+def _by_name(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    """Explains a positional argument, which Python would only count, with `self`."""
+
+    def refusal() -> TypeError:
+        code = method.__code__
+        names = code.co_varnames[1 : 1 + code.co_kwonlyargcount]
+        keywords = ", ".join(f"{each}=" for each in names if each != "deadline")
+        advice = f"give them by name ({keywords})" if keywords else "leave them out"
+        return TypeError(f"{name}() takes no positional arguments; {advice}")
+
+    def call(self: Scope, *positional: object, **given: Any) -> Any:
+        if positional:
+            raise refusal()
+        return method(self, **given)
+
+    async def call_async(self: Scope, *positional: object, **given: Any) -> Any:
+        return await call(self, *positional, **given)
+
+    method.__qualname__ = name  # Python's own errors use it.
+    return functools.wraps(method)(call_async if inspect.iscoroutinefunction(method) else call)

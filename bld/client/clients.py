@@ -1,17 +1,33 @@
 """The blocking and the async client."""
 
-from typing import Any, Self
+from typing import Any
 
-from bld.client.binding import Async, Blocking
+from bld.client import async_methods, methods
 from bld.client.connection import TIMEOUT_S, Connection
 from bld.client.endpoint import Option
 from bld.client.events import AsyncEventStream, EventStream
-from bld.client.leases import Opening, Session
-from bld.client.scopes import AsyncCamera, Board, Camera
+from bld.client.leases import AsyncLease, Lease, Opening, Session
 from bld.protocol import results as r
 
 
-class Client(Board[Blocking]):
+class Camera(Lease[r.Lease], methods.Camera):
+    """A camera session: its methods may use the flash, and other clients get `Busy`."""
+
+    def _fixed_params(self) -> dict[str, Any]:
+        return {"device": self.grant.device, "lease": self.grant.lease}
+
+    def __enter__(self) -> "Camera":  # Jedi takes the base's `Self` for a plain lease.
+        return self
+
+
+class AsyncCamera(AsyncLease[r.Lease], async_methods.Camera):
+    """A camera session: its methods may use the flash, and other clients get `Busy`."""
+
+    def _fixed_params(self) -> dict[str, Any]:
+        return {"device": self.grant.device, "lease": self.grant.lease}
+
+
+class Client(methods.Board):
     """What `connect` gives. Threads may share it."""
 
     def call(self, method: str, /, **params: Any) -> Any:
@@ -40,14 +56,14 @@ class Client(Board[Blocking]):
         self._session.close()
         self._session.connection.reactor.join()
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Client":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
 
-class AsyncClient(Board[Async]):
+class AsyncClient(async_methods.Board):
     """What `connect_async` gives. Tasks may share it, and be cancelled at any point."""
 
     async def call(self, method: str, /, **params: Any) -> Any:
@@ -79,7 +95,7 @@ class AsyncClient(Board[Async]):
         self._session.close()
         await self._session.bell.wait_async(self._session.closed)
 
-    async def __aenter__(self) -> Self:
+    async def __aenter__(self) -> "AsyncClient":
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -104,7 +120,7 @@ def connect(
     except BaseException:
         connection.close()
         raise
-    return Client(Session(connection), Blocking)
+    return Client(Session(connection))
 
 
 def connect_async(
@@ -123,6 +139,6 @@ def connect_async(
         except BaseException:
             connection.close()
             raise
-        return AsyncClient(Session(connection), Async)
+        return AsyncClient(Session(connection))
 
     return Opening(opened)

@@ -184,7 +184,7 @@ def _methods_page() -> Iterator[str]:
     errors.append((f"`{RequestError.kind}`", str(RequestError.code), "A bug in bld or a plugin."))
     yield _grid(("`error.data.kind`", "Usual code", "Meaning"), errors)
     yield "## Limits"
-    notes = _attribute_docs(ast.parse(inspect.getsource(limits)).body)
+    notes = attribute_docs(ast.parse(inspect.getsource(limits)).body)
     yield _grid(
         ("Limit", "Value", "Note"),
         ((f"`{name}`", f"{n:,}", notes.get(name.upper(), "")) for name, n in limits.ALL.items()),
@@ -212,15 +212,17 @@ def _parameters(params: type[msgspec.Struct]) -> str:
 def _results() -> Iterator[str]:
     for node in ast.parse(inspect.getsource(results)).body:
         if isinstance(node, ast.ClassDef):
-            result, notes = getattr(results, node.name), _attribute_docs(node.body)
+            result, notes = getattr(results, node.name), attribute_docs(node.body)
             fields = msgspec.structs.fields(result)
             yield f"### {node.name}"
             yield _fields({f.name: f.type for f in fields}) or "An object with no fields."
             if notes:
-                yield "\n".join(f"- `{name}`: {note}" for name, note in notes.items())
+                yield "\n".join(
+                    f"- `{name}`: {note.replace('None', 'Null')}" for name, note in notes.items()
+                )
 
 
-def _attribute_docs(body: list[ast.stmt]) -> dict[str, str]:
+def attribute_docs(body: list[ast.stmt]) -> dict[str, str]:
     """The strings that follow assignments, which Python itself does not keep."""
     docs = {}
     for pair in itertools.pairwise(body):
@@ -229,7 +231,7 @@ def _attribute_docs(body: list[ast.stmt]) -> dict[str, str]:
                 ast.AnnAssign(target=ast.Name(name)) | ast.Assign(targets=[ast.Name(name)]),
                 ast.Expr(ast.Constant(str(text))),
             ):
-                docs[name] = " ".join(text.split()).replace("None", "Null")
+                docs[name] = " ".join(text.split())
     return docs
 
 

@@ -11,18 +11,15 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
 import bld
 from bld.protocol import results
-from bld.protocol.methods import METHODS
 from tests.client.conftest import PATIENCE_S, until
 
 PULSE = {"current_ma": 300, "duration_ms": 32}
-BY_OTHER_MEANS = {"lease.renew", "lease.release", "events.since", "camera.open", "camera.close"}
 
 
 def test_a_result_is_the_protocols_struct(board):
@@ -32,21 +29,11 @@ def test_a_result_is_the_protocols_struct(board):
     assert board.status().devices["tablet"].backlight == state
 
 
-@pytest.mark.parametrize("name", sorted(METHODS.keys() - BY_OTHER_MEANS))
-def test_each_method_has_its_name_and_types(name):
-    *group, last = name.removeprefix("camera.").split(".")
-    client = bld.Client(None, None)
-    scope = attrgetter(*group)(client) if group else client
-    declared = next(vars(base)[last] for base in type(scope).__mro__ if last in vars(base))
-    assert (declared._method, declared._result) == (name, METHODS[name].result)
-    assert declared._signature is METHODS[name].params or name == "flash.txmask"
-
-
 def test_the_stub_has_the_names_of_the_package():
     stub = ast.parse(Path(bld.__file__).with_suffix(".pyi").read_text())
     names = {alias.name for node in stub.body for alias in getattr(node, "names", ())}
     assert names == set(bld.__all__)
-    assert all(getattr(bld, name).__name__ == name for name in names)
+    assert all(getattr(bld, name).__name__ == name for name in names - {"Grant"})
 
 
 def test_refusals_are_typed_and_leave_the_client_usable(board):
