@@ -16,6 +16,7 @@ FILES = {
     "/usr/share/doc/bld-daemon": "The whole manual. Begin with README.md.",
 }
 ENVIRONMENT = {
+    "BLD_DEVICE": "The default of -d.",
     "BLD_ADDRESS": "The default of --address.",
     "BLD_SERVER_KEY": "The default of --server-key.",
     "BLD_KEY_FILE": "The default of --key-file.",
@@ -49,8 +50,7 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name in COMMANDS:
         parser = command_parser(name)
-        example = f".nf\n{roff(f'{parser.prog} {parser.example}')}\n.fi"
-        sections = ({"example": example} if parser.example else {}) | {"see also": ".BR bld (1)"}
+        sections = {"example": f".nf\n{roff(parser.example)}\n.fi", "see also": ".BR bld (1)"}
         (folder / f"bld-{name}.1").write_text(page(parser, sections), encoding="utf-8")
     commands = {f"bld-{name}(1)": summary for name, (_, summary) in COMMANDS.items()}
     tables = {"commands": commands, "environment": ENVIRONMENT, "files": FILES}

@@ -25,12 +25,16 @@ COMMANDS = {
     "status": ("status", "Show every output, and why it is as it is"),
     "get": ("backlight", "Show a backlight's level"),
     "set": ("backlight", "Set a backlight's level"),
+    "blank": ("blank", "Darken the backlights and keep their levels, or show them again"),
     "hold": ("hold", "Keep the screen awake, or hold its level, for a while"),
     "torch": ("flash", "Light the torch"),
     "flash": ("flash", "Fire the flash"),
     "capture": ("flash", "Dim, flash and restore"),
     "bias": ("panel", "Switch or set the bias rails"),
     "panel": ("panel", "Power a panel up or down"),
+    "faults": ("upkeep", "List the latched faults, or clear them"),
+    "leases": ("upkeep", "List the programs' leases, or end one"),
+    "reload": ("upkeep", "Make the daemon read its board file again"),
     "watch": ("bus", "Print events as they happen"),
     "call": ("bus", "Call any method"),
     "top": ("top", "Show everything, live"),
@@ -45,28 +49,50 @@ COMMANDS = {
     "completion": ("completion", "Print the script with which a shell completes bld's commands"),
 }
 EXAMPLES = {
-    "get": "-d tablet",
+    "run": "--simulate",
+    "auto": "board.toml",
+    "demo": "",
+    "check": "board.toml --plan",
+    "init": "rt4832a rt4539a > board.toml",
+    "schema": "board > board.schema.json",
+    "list": "--json",
+    "status": "-d pmic",
+    "get": "-d tablet --value",
     "set": "-d tablet 50% --fade 300ms",
+    "blank": "toggle --fade 300ms",
     "hold": "--for 10min",
     "torch": "100mA --for 5s",
     "flash": "800mA --for 64ms",
     "capture": "800mA --for 64ms --dim-to 20%",
     "bias": "on",
     "panel": "on",
+    "faults": "clear -d pmic",
+    "leases": "revoke 3",
+    "reload": "",
+    "watch": "fault backlight.done --json",
     "call": """backlight.get '{"device": "tablet"}'""",
+    "top": "-d pmic",
+    "doctor": "board.toml --json",
+    "regs": "pmic",
     "mtp": "compare board.toml",
     "trace": "trace.jsonl --svg trace.svg",
+    "safe-off": "board.toml",
+    "install-service": "--root image",
+    "uninstall-service": "--root image",
     "keygen": "laptop",
     "completion": "bash > ~/.local/share/bash-completion/completions/bld",
 }
-"""Arguments to show after a wrong command line."""
+"""Arguments to show in the help, and after a wrong command line."""
 
 
 class _Parser(argparse.ArgumentParser):
     example = ""
 
+    def format_help(self) -> str:
+        return f"{super().format_help()}\nexample: {self.example}\n"
+
     def error(self, message: str) -> NoReturn:
-        example = f"example: {self.prog} {self.example}\n" if self.example else ""
+        example = f"example: {self.example}\n"
         self.exit(2, f"{self.format_usage()}{example}{self.prog}: error: {message}\n")
 
     def read(self, words: list[str]) -> argparse.Namespace:
@@ -87,7 +113,7 @@ def _command(name: str, part: str) -> Any:
 
 def _fill(parser: _Parser, name: str) -> _Parser:
     parser.description = COMMANDS[name][1]
-    parser.example = EXAMPLES.get(name, "")
+    parser.example = f"bld {name} {EXAMPLES[name]}".rstrip()
     _command(name, "arguments")(parser)
     return parser
 
@@ -99,7 +125,9 @@ def command_parser(name: str) -> _Parser:
 def overview(*, whole: bool = False) -> argparse.ArgumentParser:
     """The parser of `bld` itself. `whole` adds each command's arguments, and so imports all."""
     parser = argparse.ArgumentParser(
-        prog="bld", description="Backlights, LCD bias rails and camera flash."
+        prog="bld",
+        description="Backlights, LCD bias rails and camera flash.",
+        epilog="example: bld set -d tablet 50% (`bld COMMAND --help` explains each command)",
     )
     parser.add_argument("--version", action="version", version=f"bld {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True, parser_class=_Parser)
@@ -131,11 +159,14 @@ def main(argv: list[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     if not words or words[0] not in COMMANDS:
         _no_command(words)
-    parser = command_parser(words[0])
+    args = None
     try:
-        return int(_command(words[0], "command")(parser.read(words[1:])))
+        args = command_parser(words[0]).read(words[1:])
+        return int(_command(words[0], "command")(args))
     except BldError as error:
-        print(f"bld: {error}", file=sys.stderr)
+        from bld.cli.advice import advised
+
+        print(f"bld: {advised(error, args)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

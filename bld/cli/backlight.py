@@ -6,8 +6,8 @@ from typing import Any
 
 from bld.cli import values
 from bld.cli.connection import add_connection_arguments, open_connection
-from bld.cli.output import columns, percent, show, warmth
-from bld.errors import BldError
+from bld.cli.output import columns, fault_note, percent, show, warmth
+from bld.cli.selection import names_in
 
 EASINGS = ("linear", "ease-in", "ease-out", "ease-in-out", "sine")
 """As in `bld.protocol.params`, which would bring msgspec with it."""
@@ -25,10 +25,14 @@ def list_command(args: argparse.Namespace) -> int:
     rows = []
     for name, device in board["devices"].items():
         state = status["devices"].get(name, {})
+        faults = _faults_of(name, status)
         if not state.get("online"):
-            note = f"offline: {state.get('error')}"
+            note = f"offline: {state.get('error')} (`bld doctor`)"
+            device["offline"] = state.get("error") or "it is starting"
         else:
             note = percent(state["backlight"]["level"]) if state["backlight"] else ""
+        if faults:
+            note, device["latched_faults"] = f"{note}  {fault_note(faults)}".lstrip(), faults
         rows.append((name, device["chip"], ", ".join(device["functions"]), note))
     rows += [
         (name, "panel", "", status["panels"].get(name, {}).get("state", ""))
@@ -40,12 +44,7 @@ def list_command(args: argparse.Namespace) -> int:
 
 
 def _only(board: dict[str, Any], name: str) -> dict[str, Any]:
-    names = [*board["devices"], *board["groups"], *board["panels"]]
-    if name not in names:
-        raise BldError(
-            f"no device, group or panel is called {name!r}; there are {', '.join(names)}"
-        )
-    chosen = board["groups"].get(name, [name])
+    chosen = names_in(board, name)
     return board | {
         "devices": {key: device for key, device in board["devices"].items() if key in chosen},
         "groups": {key: group for key, group in board["groups"].items() if key == name},
@@ -53,19 +52,34 @@ def _only(board: dict[str, Any], name: str) -> dict[str, Any]:
     }
 
 
+def _faults_of(device: str, status: dict[str, Any]) -> list[dict[str, Any]]:
+    return [fault for fault in status["faults"] if fault["device"] == device]
+
+
 def get_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--value", action="store_true", help="print only the percentage, such as 50 or 12.5"
+    )
     add_connection_arguments(parser)
 
 
 def get_command(args: argparse.Namespace) -> int:
     with open_connection(args) as connection:
-        if args.device is None:
-            devices = connection.call("status")["devices"]
-            lights = {name: d["backlight"] for name, d in devices.items() if d["backlight"]}
-            if len(lights) > 1:
-                show(args, lights, _lines(lights.values()))
-                return 0
-        _show_state(args, connection.call("backlight.get", device=args.device))
+        if args.value:
+            level = connection.call("backlight.get", device=args.device)["level"]
+            print(f"{max(round(level * 100, 1), 0.1) if level else 0:g}")  # Only dark is 0.
+            return 0
+        status = connection.call("status" if args.device is None else "faults.list")
+        devices = status.get("devices", {})
+        result = {name: each["backlight"] for name, each in devices.items() if each["backlight"]}
+        states = list(result.values())
+        if len(states) < 2:
+            result = connection.call("backlight.get", device=args.device)
+            states = _with_members(result)
+    for state in states:
+        if faults := _faults_of(state["device"], status):
+            state["latched_faults"] = faults
+    show(args, result, state_lines(states))
     return 0
 
 
@@ -112,18 +126,27 @@ def set_command(args: argparse.Namespace) -> int:
             **params,
         )
     _show_state(args, state)
-    return int(any(member.get("outcome") == "failed" for member in (state, *_members(state))))
+    return int(failed(state))
 
 
-def _members(state: dict[str, Any]) -> list[dict[str, Any]]:
+def failed(state: dict[str, Any]) -> bool:
+    return any(member.get("outcome") == "failed" for member in (state, *members(state)))
+
+
+def members(state: dict[str, Any]) -> list[dict[str, Any]]:
     return list(state["members"].values()) if state.get("members") else [state]
 
 
+def _with_members(state: dict[str, Any]) -> list[dict[str, Any]]:
+    """Only a warm and cool group has a level of its own."""
+    return [state, *members(state)] if "warmth" in state else members(state)
+
+
 def _show_state(args: argparse.Namespace, state: dict[str, Any]) -> None:
-    show(args, state, _lines([state, *_members(state)] if "warmth" in state else _members(state)))
+    show(args, state, state_lines(_with_members(state)))
 
 
-def _lines(states: Iterable[dict[str, Any]]) -> list[str]:
+def state_lines(states: Iterable[dict[str, Any]]) -> list[str]:
     rows = []
     for state in states:
         notes = [] if state["online"] else ["offline"]
@@ -135,6 +158,8 @@ def _lines(states: Iterable[dict[str, Any]]) -> list[str]:
             notes.append(f"{state['reason']}; set to {percent(state['user_level'])}")
         if state.get("outcome") not in (None, "completed"):
             notes.append(f"fade {state['outcome']}")
+        if faults := state.get("latched_faults"):
+            notes.append(fault_note(faults))
         current = "" if state["current_ma"] is None else f"{state['current_ma']:.3g} mA"
         level, code = percent(state["level"]), f"code {state['code']}"
         if "warmth" in state:

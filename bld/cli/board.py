@@ -3,12 +3,14 @@
 import argparse
 import json
 import sys
+from typing import Any
 
 from bld.config import Board, BoardError, DeviceConfig, load_board
 from bld.config.conflicts import label
 from bld.config.devices import Chips
 from bld.config.machine import check_on_machine
 from bld.config.wiring import addresses
+from bld.errors import BldError
 from bld.paths import DEFAULT_BOARD
 from bld.plugin.discovery import PluginError
 from bld.text import printable
@@ -32,14 +34,32 @@ def checked_board(path: str) -> Board | None:
     return board
 
 
+def verdict_on(path: str) -> tuple[Board | None, dict[str, Any]]:
+    """Load a board, and begin the object that `--json` prints."""
+    verdict: dict[str, Any] = {"ok": False, "board": path, "errors": [], "warnings": []}
+    try:
+        board = load_board(path)
+    except BoardError as error:
+        return None, verdict | {"errors": str(error).splitlines()}
+    return board, verdict | {"ok": True, "warnings": list(board.warnings)}
+
+
+def print_verdict(verdict: dict[str, Any]) -> int:
+    print(json.dumps(verdict))
+    return 0 if verdict["ok"] else 1
+
+
 def check_arguments(parser: argparse.ArgumentParser) -> None:
     add_board_argument(parser)
     parser.add_argument(
         "--plan", action="store_true", help="also print the writes that start-up would make"
     )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def check_command(args: argparse.Namespace) -> int:
+    if args.json:
+        return print_verdict(_checked(args.board, planned=args.plan))
     board = checked_board(args.board)
     if board is None:
         return 1
@@ -64,12 +84,34 @@ def check_command(args: argparse.Namespace) -> int:
     return 0
 
 
-def _summary(device: DeviceConfig) -> str:
+def _checked(path: str, *, planned: bool) -> dict[str, Any]:
+    board, verdict = verdict_on(path)
+    verdict |= {"notes": [], "devices": {}} | ({"plan": []} if planned else {})
+    if board is None:
+        return verdict
+    verdict["devices"] = {name: _facts(device) for name, device in board.devices.items()}
+    try:
+        verdict["notes"] = check_on_machine(board)
+        if planned:
+            from bld.tools.plan import plan
+
+            verdict["plan"] = list(plan(board))
+    except BldError as error:
+        verdict |= {"ok": False, "errors": str(error).splitlines()}
+    return verdict
+
+
+def _facts(device: DeviceConfig) -> dict[str, Any]:
     settings = device.settings
     functions = [name for name in ("backlight", "bias", "flash") if getattr(settings, name, None)]
     wiring = [*(address for _, address in addresses(settings)), *settings.sysfs_folders()]
-    parts = (", ".join(functions) or "no function", ", ".join(map(label, wiring)))
-    return f"{settings.chip}: {'; '.join(filter(None, parts))}"
+    return {"chip": settings.chip, "functions": functions, "wiring": list(map(label, wiring))}
+
+
+def _summary(device: DeviceConfig) -> str:
+    facts = _facts(device)
+    parts = (", ".join(facts["functions"]) or "no function", ", ".join(facts["wiring"]))
+    return f"{facts['chip']}: {'; '.join(filter(None, parts))}"
 
 
 def init_arguments(parser: argparse.ArgumentParser) -> None:

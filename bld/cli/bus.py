@@ -7,8 +7,15 @@ import time
 from typing import Any
 
 import bld
-from bld.cli.connection import add_connection_arguments, connection_options, open_connection
+from bld.cli.connection import (
+    add_connection_arguments,
+    connection_options,
+    device_with,
+    open_connection,
+)
 from bld.cli.output import fields, show
+from bld.cli.selection import concerns
+from bld.client.connection import Connection
 from bld.errors import BldError
 from bld.protocol.errors import RequestError
 
@@ -23,9 +30,13 @@ def call_arguments(parser: argparse.ArgumentParser) -> None:
 
 def call_command(args: argparse.Namespace) -> int:
     params = _params(args.params)
-    if args.device and params.setdefault("device", args.device) != args.device:
+    if args.device_given and params.setdefault("device", args.device) != args.device:
         raise BldError("-d and the JSON name different devices; give one of them")
     with open_connection(args) as connection:
+        if args.device and not params.keys() & {"device", "panel", "lease", "screen"}:
+            params["device"] = _default_device(args, connection)
+        else:
+            args.device, args.device_given = None, True
         try:
             result = connection.call(args.method, **params)
         except RequestError as error:
@@ -37,6 +48,18 @@ def call_command(args: argparse.Namespace) -> int:
             raise
     print(json.dumps(result, indent=None if args.json else 2))
     return 0
+
+
+def _default_device(args: argparse.Namespace, connection: Connection) -> str | None:
+    """`$BLD_DEVICE`, for a method that it fits. `flash.off` without a device puts out all."""
+    from bld.protocol.methods import METHODS
+
+    method = METHODS.get(args.method)
+    if not method or "device" not in method.params.__struct_fields__ or args.method == "flash.off":
+        return None
+    family = args.method.partition(".")[0].replace("camera", "flash")
+    needs_function = family in ("flash", "bias", "panel")
+    return device_with(family, args, connection) if needs_function else str(args.device)
 
 
 def _params(text: str) -> dict[str, Any]:
@@ -69,12 +92,18 @@ def watch_command(args: argparse.Namespace) -> int:
             raise BldError(f"no event has the topic {topic!r}; topics start with {families}")
     with bld.connect(**connection_options(args)) as board:
         status = board.status()
-        names = [*status.devices, *status.panels, "daemon"]
+        groups = board.describe().groups if args.device else {}
+        names = [*status.devices, *groups, *status.panels, "daemon"]
         if args.device and args.device not in names:
             raise BldError(f"no events come from {args.device!r}; choose from {', '.join(names)}")
         if sys.stderr.isatty():
             print("Waiting for events; Ctrl-C stops.", file=sys.stderr)
-        for event in board.events(*args.topics, device=args.device, since=status):
+        group = groups.get(args.device)
+        for event in board.events(
+            *args.topics, device=None if group else args.device, since=status
+        ):
+            if group and not concerns(event, {args.device, *group}):
+                continue
             data = asdict(event)
             data |= data.pop("fields")
             line = f"{time.strftime('%T')} {event.topic} ({event.cause}) {fields(event.fields)}"

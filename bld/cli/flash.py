@@ -7,7 +7,12 @@ from typing import Any
 
 import bld
 from bld.cli import values
-from bld.cli.connection import add_connection_arguments, connection_options, open_connection
+from bld.cli.connection import (
+    add_connection_arguments,
+    connection_options,
+    device_with,
+    open_connection,
+)
 from bld.cli.output import show
 from bld.cli.signals import unwind_on_signals
 from bld.errors import BldError
@@ -35,7 +40,8 @@ def torch_arguments(parser: argparse.ArgumentParser) -> None:
 def torch_command(args: argparse.Namespace) -> int:
     if args.current == "off":
         with open_connection(args) as connection:
-            state = connection.call("flash.off", device=args.device)
+            # Without -d all go out, whatever $BLD_DEVICE says.
+            state = connection.call("flash.off", device=args.device if args.device_given else None)
         show(args, state, [f"{state['device']}  {state['mode']}"])
         return 0
     from msgspec import to_builtins
@@ -44,9 +50,11 @@ def torch_command(args: argparse.Namespace) -> int:
     with (
         unwind_on_signals(),
         bld.connect(**connection_options(args)) as board,
-        board.flash.torch(device=args.device, current_ma=current) as torch,
+        board.flash.torch(device=device_with("flash", args, board), current_ma=current) as torch,
     ):
-        line = f"{torch.grant.device}  torch  {torch.grant.current_ma:g} mA"
+        line = (
+            f"{torch.grant.device}  torch  {_currents(torch.grant.current_ma, torch.grant.members)}"
+        )
         line += f"  {_LIMITED}" if torch.grant.limited else ""
         if torch.grant.raised:
             _warn_raised(torch.grant.device, torch.grant.current_ma)
@@ -81,7 +89,10 @@ def flash_arguments(parser: argparse.ArgumentParser) -> None:
 def flash_command(args: argparse.Namespace) -> int:
     with open_connection(args) as connection:
         shot = connection.call(
-            "flash.fire", device=args.device, current_ma=args.current, duration_ms=args.time
+            "flash.fire",
+            device=device_with("flash", args, connection),
+            current_ma=args.current,
+            duration_ms=args.time,
         )
     return _report(args, shot)
 
@@ -106,10 +117,13 @@ def capture_command(args: argparse.Namespace) -> int:
     if args.current is None and args.screen is None:
         raise BldError("give a current, as in `bld capture 800mA`, or --screen BACKLIGHT")
     with unwind_on_signals(), open_connection(args) as connection:
+        device = args.device if args.device_given else None
+        if args.screen is None:
+            device = device_with("flash", args, connection)
         try:
             shot = connection.call(
                 "camera.capture",
-                device=args.device,
+                device=device,
                 current_ma=args.current,
                 duration_ms=args.time,
                 dim_to=args.dim_to,
@@ -125,9 +139,17 @@ def capture_command(args: argparse.Namespace) -> int:
         except SystemExit:
             if args.screen is None:  # Leave nothing armed, and no main pulse still to come.
                 with contextlib.suppress(BldError):
-                    connection.call("flash.off", device=args.device)
+                    connection.call("flash.off", device=device)
             raise
     return _report(args, shot)
+
+
+def _currents(current_ma: float, members: dict[str, float] | None) -> str:
+    """A group's members may each have their own."""
+    return (
+        ", ".join(f"{name} {ma:g} mA" for name, ma in (members or {}).items())
+        or f"{current_ma:g} mA"
+    )
 
 
 def _warn_raised(device: str, current_ma: float) -> None:
@@ -143,7 +165,10 @@ def _report(args: argparse.Namespace, shot: dict[str, Any]) -> int:
         _warn_raised(raised["device"], raised["current_ma"])
     words = [shot["device"], shot["outcome"]]
     if shot["current_ma"] is not None:
-        words.append(f"{shot['current_ma']:g} mA")
+        members = {
+            name: each["current_ma"] or 0 for name, each in (shot.get("members") or {}).items()
+        }
+        words.append(_currents(shot["current_ma"], members))
     words.append(f"{shot['duration_ms']:.4g} ms")
     if shot.get("pre_flashes"):
         words.append(f"pre-flashes: {len(shot['pre_flashes'])}")

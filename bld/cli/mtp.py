@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 
 from bld import paths
+from bld.cli.connection import add_device_argument
 from bld.config import load_board
 from bld.errors import BldError
 from bld.hardware.clock import Clock
@@ -34,7 +35,7 @@ def mtp_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BOARD",
         help=f"by default {paths.DEFAULT_BOARD}, or with --simulate the bundled board",
     )
-    add("-d", "--device", help="needed if several devices have such a memory")
+    add_device_argument(parser, "needed if several devices have such a memory")
     add("--yes", action="store_true", help="program without asking")
     add("--simulate", action="store_true", help="use the chip's twin")
     add("--twins", metavar="DIR", help="keep the twin in DIR between runs")

@@ -38,3 +38,19 @@ def fields(values: dict[str, Any]) -> str:
         for name, value in values.items()
         if value is not None
     )
+
+
+def fault_state(fault: dict[str, Any]) -> str:
+    state = "active" if fault["active"] else "latched"
+    return f"{state}, {fault['count']}×, reaction: {fault['reaction']}"
+
+
+def fault_note(faults: Sequence[dict[str, Any]]) -> str:
+    """One device's latched faults, for the end of its line."""
+    names = ", ".join(fault["fault"] for fault in faults)
+    return f"fault: {names} (`bld faults clear`)" if faults else ""
+
+
+def lease_words(lease: dict[str, Any], now: float) -> tuple[str, str, str]:
+    left = f"{max(0, lease['expires_at'] - now):.1f} s left"
+    return lease["kind"], left, lease.get("label") or ""

@@ -3,7 +3,7 @@
 import argparse
 
 from bld.cli import values
-from bld.cli.connection import add_connection_arguments, open_connection
+from bld.cli.connection import add_connection_arguments, device_with, open_connection
 from bld.cli.output import show
 from bld.errors import BldError
 
@@ -28,7 +28,8 @@ def bias_command(args: argparse.Namespace) -> int:
     if args.action == "set" and (not rails or len(rails) < len(args.volts)):
         raise BldError("give a positive voltage, a negative one or both: `bld bias set 5.5V -5.5V`")
     with open_connection(args) as connection:
-        state = connection.call(f"bias.{args.action}", device=args.device, **rails)
+        device = device_with("bias", args, connection)
+        state = connection.call(f"bias.{args.action}", device=device, **rails)
     mode = "sleeping" if state["sleeping"] else "on" if state["on"] else "off"
     line = f"{state['device']}  {mode}  {state['positive_v']:+g} V  {state['negative_v']:+g} V"
     if state["boost_v"] is not None:
@@ -48,15 +49,15 @@ def panel_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def panel_command(args: argparse.Namespace) -> int:
-    params = {"panel": args.name or args.device}
-    if args.action == "signal":
-        if not args.name:
-            raise BldError("name the signal, as the wait_for step does: `bld panel signal display`")
-        params = {"panel": args.device, "name": args.name}
-    elif args.name and args.device and args.name != args.device:
-        raise BldError(f"name one panel, not both {args.name!r} and {args.device!r}")
+    panel, signal = (None, args.name) if args.action == "signal" else (args.name, None)
+    if args.action == "signal" and not signal:
+        raise BldError("name the signal, as the wait_for step does: `bld panel signal display`")
+    if panel and args.device_given and panel != args.device:
+        raise BldError(f"name one panel, not both {panel!r} and {args.device!r}")
     with open_connection(args) as connection:
-        state = connection.call(f"panel.{args.action}", **params)
+        args.device = panel or device_with("panel", args, connection)
+        args.device_given |= bool(panel)
+        state = connection.call(f"panel.{args.action}", panel=args.device, name=signal)
     waiting = f", waiting for {state['waiting_for']}" if state.get("waiting_for") else ""
     show(args, state, [f"{state['panel']}  {state['state']}{waiting}"])
     return 0

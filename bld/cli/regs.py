@@ -7,6 +7,7 @@ import msgspec
 
 from bld.cli.connection import add_connection_arguments, open_connection
 from bld.cli.output import show
+from bld.errors import BldError
 from bld.protocol.results import RegisterDump
 from bld.tools.units import quantity
 
@@ -35,7 +36,10 @@ def regs_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def regs_command(args: argparse.Namespace) -> int:
-    device = args.name or args.device
+    if args.name and args.device_given and args.name != args.device:
+        raise BldError(f"name one device, not both {args.name!r} and {args.device!r}")
+    args.device = device = args.name or args.device
+    args.device_given |= bool(args.name)
     with open_connection(args) as connection:
         for register, value in args.write:
             connection.call("registers.write", device=device, register=register, value=value)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
 
+from bld.cli import values
 from bld.config import load_board
 from bld.text import printable
 from bld.tools.trace.listing import Listing
@@ -17,14 +18,7 @@ from bld.tools.trace.replay import replay
 from bld.tools.trace.svg import draw_svg
 from bld.tools.trace.waves import Waves
 
-
-def _seconds(text: str) -> float:
-    try:
-        if 0 <= (seconds := float(text)) <= 1e10:
-            return round(seconds, 6)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, such as 1.5")
+_TIME = values.argument(lambda text: round(values.seconds(text), 6))
 
 
 def trace_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,9 +27,9 @@ def trace_arguments(parser: argparse.ArgumentParser) -> None:
     add("--board", help="the board file to decode with; by default the one in the trace")
     add("--vcd", metavar="OUT", help="write a Value Change Dump instead of printing")
     add("--svg", metavar="OUT", help="write a timing diagram instead of printing")
-    since = "this many seconds after the first record"
-    add("--from", dest="start", type=_seconds, default=0.0, metavar="S", help=f"start {since}")
-    add("--to", dest="end", type=_seconds, metavar="S", help=f"stop {since}")
+    since = "this long after the first record, such as 1.5s"
+    add("--from", dest="start", type=_TIME, default=0.0, metavar="TIME", help=f"start {since}")
+    add("--to", dest="end", type=_TIME, metavar="TIME", help=f"stop {since}")
 
 
 def trace_command(args: argparse.Namespace) -> int:

@@ -11,6 +11,7 @@ T = TypeVar("T")
 
 _NUMBER = r"(\d{1,12}(?:\.\d{0,20})?|\.\d{1,20})"
 _LEVEL_FORMS = "50%, +10%, 10%-, 12mA or a raw code such as 512"
+_TIME_FORMS = "300ms, 1.5s, 10min or 1h"
 _CURRENT_UNITS = {"ma": 1.0, "a": 1000.0, "ua": 0.001, "µa": 0.001, "\u03bca": 0.001}
 _TIME_UNITS = {"ms": 1.0, "s": 1000.0, "m": 60_000.0, "min": 60_000.0, "h": 3_600_000.0}
 
@@ -79,7 +80,18 @@ def milliamps(text: str) -> float:
 def milliseconds(text: str) -> float:
     """A bare number could be seconds or milliseconds, so only 0 goes without a unit."""
     if (found := 0.0 if text == "0" else _quantity(text, _TIME_UNITS)) is None:
-        raise _unreadable(text, "a time with a unit", "300ms, 1.5s, 10min or 1h")
+        raise _unreadable(text, "a time with a unit", _TIME_FORMS)
+    return found
+
+
+def seconds(text: str) -> float:
+    """For the options that also take a bare number, as seconds."""
+    try:
+        found = float(text)
+    except ValueError:
+        return milliseconds(text) / 1000
+    if not 0 <= found <= 1e10:
+        raise _unreadable(text, "a time", _TIME_FORMS)
     return found
 
 

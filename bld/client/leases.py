@@ -41,8 +41,7 @@ class Session:
 
 
 class _Lease(Generic[G]):
-    grant: G
-    """The daemon's answer, with what it applied."""
+    _grant: G
 
     def __init__(
         self, session: Session, method: str, params: dict[str, Any], kind: type[G], parent: object
@@ -51,6 +50,11 @@ class _Lease(Generic[G]):
         self._kind = kind
         self._parent = parent  # A torch keeps its camera session alive.
         self._claim = Claim(session.keeper, self, method, params)
+
+    @property
+    def grant(self) -> G:
+        """The daemon's answer, with what it applied."""
+        return self._grant
 
     @property
     def id(self) -> str:
@@ -68,7 +72,7 @@ class _Lease(Generic[G]):
         try:
             self._claim.ask()
             yield request
-            self.grant = decode(request.result, self._kind)
+            self._grant = decode(request.result, self._kind)
         except BaseException:
             request.abandoned = True
             self._claim.release()

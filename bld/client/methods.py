@@ -17,15 +17,17 @@ class Backlight(Group, prefix="backlight."):
 
     def set(
         self, *, level: float | None = None, code: int | None = None,
-        current_ma: float | None = None, if_level: float | None = None, fade_ms: float = 0,
+        current_ma: float | None = None, warmth: float | None = None, if_level: float | None = None,
+        fade_ms: float = 0,
         easing: Literal["linear", "ease-in", "ease-out", "ease-in-out", "sine"] = "linear",
         wait: bool = False, device: str | None = None, deadline: float | None = None,
     ) -> r.BacklightState:
-        """Set one of `level`, `code` and `current_ma`.
+        """Set one of `level`, `code` and `current_ma`; or `warmth`, with or without `level`.
 
         level: From 0, dark, to 1, the board's limit.
         code: The chip's raw brightness code.
         current_ma: The current of each LED string.
+        warmth: For a warm and cool group: the warm member's share of the light.
         if_level: Refuse, as `busy`, unless `user_level` is still this.
         fade_ms: How long the change takes.
         easing: The shape of the fade.

@@ -40,6 +40,7 @@ class BacklightSet(Fade, kw_only=True):
     current_ma: Amount | None = None
     """The current of each LED string."""
     warmth: Level | None = None
+    """For a warm and cool group: the warm member's share of the light."""
     if_level: Level | None = None
     """Refuse, as `busy`, unless `user_level` is still this."""
 

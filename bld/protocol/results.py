@@ -241,9 +241,9 @@ class Status(Struct):
     faults: list[FaultRecord]
     """Those that are latched."""
     supplies: dict[str, bool] = {}
+    """Whether each is on."""
     groups: dict[str, BacklightState] = {}
     """The warm and cool groups."""
-    """Whether each is on."""
 
 
 class Span(Struct):

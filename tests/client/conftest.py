@@ -39,7 +39,7 @@ def flash_ma(daemon):
 
 @pytest.fixture(autouse=True)
 def _no_outside_daemon(monkeypatch, tmp_path):
-    for name in ("BLD_ADDRESS", "BLD_SERVER_KEY", "BLD_KEY_FILE"):
+    for name in ("BLD_ADDRESS", "BLD_SERVER_KEY", "BLD_KEY_FILE", "BLD_DEVICE"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("BLD_RUNTIME_DIR", "/nonexistent/bld")
 

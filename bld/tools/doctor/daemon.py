@@ -77,14 +77,14 @@ def device_findings(name: str, daemon: Daemon) -> Iterator[Finding]:
             yield Finding(
                 "problem",
                 f"the fault {fault['fault']} is latched; mend its cause, then"
-                " `bld call faults.clear`",
+                f" `bld faults clear -d {name}`",
             )
     light = status["backlight"]
     if status["online"] and light and not light["target"]:
         fixes = {
             "user": f"its level is 0; `bld set -d {name} 50%`",
-            "blanked": "it is blanked; call backlight.power with on = true",
+            "blanked": f"it is blanked; `bld blank off -d {name}`",
             "panel_off": "its panel is off; `bld panel on`",
         }
-        fix = fixes.get(light["reason"], f"the reason is {light['reason']}; see `bld top`")
+        fix = fixes.get(light["reason"], f"the reason is {light['reason']}; see `bld status`")
         yield Finding("note", f"the backlight is dark: {fix}")
