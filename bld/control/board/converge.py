@@ -73,7 +73,9 @@ async def _one_pass(board: Controller, devices: list[Device], cause: str) -> lis
     lights = list(board.backlights.values())
     gated = {name for panel in board.panels.values() for name in panel.parts.backlights}
     moved = _cover(board, [x for x in lights if not x.device.resting], cause)
-    await together([device.start_anew() for device in devices if device.needed and device.down])
+    await together(
+        [device.start_anew() for device in devices if device.needed and not device.powered]
+    )
     failures = await together([panel.reconcile(cause) for panel in board.panels.values()])
     # Only now, so that a panel's backlight goes dark with its own fade.
     moved |= _cover(board, lights, cause)

@@ -68,8 +68,6 @@ async def test_the_chips_the_state_and_the_next_daemon_agree(seed, tmp_path):
                     await attempt(first.reload(LIGHTS + groups + FLASH))
         for call in calls:
             await attempt(call)
-        for name in ("white", "amber"):
-            first.inject(name, "bus_error", active=False)
         await first.wait(10_000)
         await first.call("system.resume")
         await first.reload(READER + FLASH)

@@ -5,7 +5,7 @@ import json
 import pytest
 from pytest import approx
 
-from bld.protocol.errors import Busy, Denied
+from bld.protocol.errors import Busy, Denied, Offline
 from tests.control.boards import PANEL, cover, light, panel_lines, pmic, rails
 from tests.harness import BUNDLED, Bench, cie, virtual
 
@@ -212,3 +212,19 @@ async def test_raw_writes_are_refused_unless_the_board_allows_them():
         with pytest.raises(Denied, match="allow_register_writes"):
             await bench.call("registers.write", register=0x0A, value=2)
         assert bench.trace == []
+
+
+@virtual
+async def test_a_resume_tries_a_chip_that_was_offline_before_the_sleep():
+    board = '[devices.screen]\nchip = "rt4539a"\ni2c.bus = 1\npins.enable = "EN"\nbacklight = {}\n'
+    async with Bench(board) as bench:
+        await bench.call("backlight.set", level=0.6)
+        await bench.call("system.suspend")
+        bench.inject("screen", "bus_error", duration_ms=500)
+        with pytest.raises(Offline):
+            await bench.call("system.resume")
+        await bench.wait(100)
+        await bench.call("system.suspend")
+        await bench.wait(10_000)
+        await bench.call("system.resume")
+        assert (await bench.call("backlight.get"))["online"]
