@@ -9,12 +9,12 @@ from typing import Any, Literal, Protocol
 
 import anyio
 
+from bld.control.backlight.engine import by_chip
 from bld.control.backlight.outside import Outside
 from bld.control.backlight.plan import (
     EASINGS,
     GATES,
     WHOLE,
-    ChipFade,
     Cover,
     Ease,
     Layer,
@@ -424,8 +424,12 @@ class BacklightControl(Function):
         )
         plan = planned(ramp)
         alone = not self._fades and all(layer.key == key for layer in plan.layers)
-        if alone and self.blend is None and (by_chip := self._by_chip(plan, ramp, motion)):
-            ramp, chip_fade = by_chip
+        if (
+            alone
+            and not self.blend
+            and (run := by_chip(self.chip, self.levels, plan, ramp, motion))
+        ):
+            ramp, chip_fade = run
             plan = planned(ramp)._replace(chip=chip_fade)
         self._replan(plan)
         self._fades[key] = fade = Fade(motion.cause, ramp.end)
@@ -438,25 +442,6 @@ class BacklightControl(Function):
             started_at=start,
         )
         return fade
-
-    def _by_chip(self, plan: Plan, ramp: Ramp, motion: Motion) -> tuple[Ramp, ChipFade] | None:
-        """The ramp that the chip's engine would run instead, which is linear in its codes."""
-        if self.chip.settings.ramp != "chip" or motion.easing != "linear":
-            return None
-        levels = self.levels
-        origin, target = plan.level(ramp.start), plan.level(ramp.end)
-        first, last = (max(levels.code(level), levels.min_code) for level in (origin, target))
-        took = self.chip.ramp_time(first, last, motion.fade_ms) if first != last else None
-        slack = 1.0 if motion.in_step else 2.0
-        if took is None or not motion.fade_ms / slack <= took <= motion.fade_ms * slack:
-            return None
-
-        def ease(progress: float) -> float:
-            level = levels.level(first + (last - first) * progress)
-            return min(max((level - origin) / (target - origin), 0), 1)
-
-        end = ramp.start + took / 1000
-        return ramp._replace(end=end, ease=ease), ChipFade(last, took, end)
 
     def _replan(self, plan: Plan) -> None:
         self._stepper.plan = plan

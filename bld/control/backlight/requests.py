@@ -9,7 +9,7 @@ from bld.control.backlight import mix
 from bld.control.backlight.blend import Blend, blend_of, with_partners
 from bld.control.backlight.light import BacklightControl, Fade
 from bld.control.backlight.plan import Cover, Motion, Plan
-from bld.control.backlight.steps import stepped, stepped_together
+from bld.control.backlight.targets import check_set, level_asked, stepped, stepped_together
 from bld.control.context import Context, together
 from bld.control.leases import Lease, Leases
 from bld.protocol import limits
@@ -42,14 +42,14 @@ class Lighting:
 
     async def set(self, name: str, members: Members, request: p.BacklightSet) -> BacklightState:
         blend = _blend_named(name, members)
-        _check_set(name, members, blend, request)
+        check_set(name, members, blend, request)
         if request.if_level is not None and request.if_level != self.get(name, members).user_level:
             raise Busy(f"{name}: its user_level is not if_level; someone has set it meanwhile")
         if blend is not None:
             return await self._set_blend(
                 blend, "backlight.set", request, request.level, request.warmth
             )
-        levels = {member: _level_asked(member, request) for member in members}
+        levels = {member: level_asked(member, request) for member in members}
         if len(members) == 1 and levels[members[0]]:
             members[0].device.faults.require_light()
         return await self._set_each(name, levels, "backlight.set", request)
@@ -246,20 +246,6 @@ def _check_fade(fade_ms: float) -> None:
         raise Limit(f"fade_ms is limited to {limits.FADE_MS} (24 hours)")
 
 
-def _check_set(name: str, members: Members, blend: Blend | None, request: p.BacklightSet) -> None:
-    if blend is not None:
-        if (request.code, request.current_ma) != (None, None):
-            raise Invalid(f"{name} is warm and cool light; give code or current_ma to a member")
-        if request.level is None and request.warmth is None:
-            raise Invalid("give level, warmth or both")
-    elif request.warmth is not None:
-        group = next((member.blend.name for member in members if member.blend), None)
-        fix = f"set it on {group}" if group else "that takes [groups.NAME] with cool and warm"
-        raise Invalid(f"{name} has no warmth; {fix}")
-    elif (request.level, request.code, request.current_ma).count(None) != 2:
-        raise Invalid("give exactly one of level, code and current_ma")
-
-
 def _blend_named(name: str, members: Members) -> Blend | None:
     blend = blend_of(members[0])
     return blend if blend is not None and blend.name == name else None
@@ -271,21 +257,3 @@ def _combined(name: str, members: Members, states: list[BacklightState]) -> Back
     if (blend := _blend_named(name, members)) is not None:
         return blend.state(states)
     return structs.replace(states[0], device=name, members={s.device: s for s in states})
-
-
-def _level_asked(member: BacklightControl, request: p.BacklightSet) -> float:
-    levels = member.levels
-    if request.code is not None:
-        if request.code > levels.max_code:
-            raise Limit(f"{member.name}: code {request.code} is above the limit, {levels.max_code}")
-        return levels.level(request.code and max(request.code, levels.min_code))
-    if request.current_ma is not None:
-        if levels.max_ma is None:
-            raise Invalid(f"{member.name}: its current is not known; give level or code")
-        if request.current_ma > levels.max_ma + 1e-6:
-            raise Limit(
-                f"{member.name}: {request.current_ma:g} mA is above the limit, {levels.max_ma:g} mA"
-            )
-        return levels.level_of_share(request.current_ma / levels.max_ma)
-    assert request.level is not None
-    return request.level
