@@ -72,6 +72,7 @@ def get_command(args: argparse.Namespace) -> int:
         status = connection.call("status" if args.device is None else "faults.list")
         devices = status.get("devices", {})
         result = {name: each["backlight"] for name, each in devices.items() if each["backlight"]}
+        result = status.get("groups", {}) | result
         states = list(result.values())
         if len(states) < 2:
             result = connection.call("backlight.get", device=args.device)

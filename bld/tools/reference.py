@@ -36,6 +36,7 @@ _COMMON_TABLES: dict[str, type[plugin.Settings]] = {
 }
 _BOARD_TABLES = {
     "supplies.NAME": config.SupplySettings,
+    "groups.NAME": config.BlendSettings,
     "panels.NAME": config.PanelSettings,
     "power": config.PowerSettings,
     "daemon": config.DaemonSettings,

@@ -154,7 +154,7 @@ class Lighting:
         change: Callable[[Motion], Fades],
         wants: Sequence[Want],
     ) -> BacklightState:
-        """`change` may also move the members' partners, which have no say in the outcome."""
+        """It fails if all members do. A partner, or a colour that goes off, has no say."""
         _check_fade(request.fade_ms)
         _require_in_service(members)
         motion = Motion(
@@ -163,9 +163,10 @@ class Lighting:
         ticket, changes = next(self._tickets), {x: _Change(x, fade) for x, fade in change(motion)}
         named = [changes[member] for member in members]
         answer = _combined(name, members, [each.state for each in named])
+        deciding = [x for x in members if x.plan.part.target or PART not in wants] or members
 
         async def show(member: BacklightControl) -> None:
-            if member not in members:
+            if member not in deciding:
                 await together([member.show()])
                 return
             await member.show(smooth=True)
@@ -179,7 +180,7 @@ class Lighting:
                 member.announce("failed")
                 if member.blend is not None:
                     self._context.spawn(member.show)
-        if len(failures) == len(members):
+        if len(failures) == len(deciding):
             raise failures[0]
         for each in changes.values():
             each.state.online = each.member.device.online

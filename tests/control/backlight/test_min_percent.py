@@ -95,3 +95,17 @@ async def test_a_floor_below_the_chips_own_spreads_from_the_chips():
 def test_a_floor_above_the_limit_is_refused():
     with pytest.raises(BoardError, match="min_percent: 20 is above the limit, 10 %"):
         parse_board(BOARD.replace("= 20,", "= 20, max_current_ma = 2,", 1))
+
+
+@pytest.mark.parametrize(("ramp", "fade_ms"), [("software", 0), ("chip", 500)])
+@virtual
+async def test_a_chips_own_ramp_does_not_creep_up_from_dark(ramp, fade_ms):
+    table = f'{{ min_percent = 20, full_scale_ma = 20, slope_ms = 512, ramp = "{ramp}" }}'
+    async with Bench(f'[devices.d]\nchip = "rt4539a"\ni2c.bus = 1\nbacklight = {table}\n') as bench:
+        for _ in range(2):
+            await bench.call("backlight.set", level=0.5, fade_ms=fade_ms)
+            for _ in range(60):
+                await bench.wait(10)
+                assert bench.twin("d")["backlight_ma"] >= 4
+            await bench.call("backlight.set", level=0)
+            assert bench.twin("d")["backlight_ma"] == 0

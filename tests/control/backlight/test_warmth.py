@@ -293,13 +293,16 @@ async def test_a_member_that_is_offline_catches_up_and_is_not_left_to_give_all_t
         assert lit(bench) == shows(0.6, 0.3)
 
 
+@pytest.mark.parametrize("params", [{"device": "amber", "level": 0.1}, {"warmth": 1}])
 @virtual
-async def test_a_failed_request_to_one_member_changes_nothing():
+async def test_a_request_that_fails_on_one_member_changes_nothing(params):
     async with Bench(READER) as bench:
         await put(bench, level=0.8, warmth=0.3)
         bench.inject("amber", "bus_error")
         with pytest.raises(Offline):
-            await put(bench, "amber", level=0.1)
+            await put(bench, **params)
+        await bench.wait(300)
+        assert lit(bench)[0] == shows(0.8, 0.3)[0]
         bench.inject("amber", "bus_error", active=False)
         await bench.wait(10_000)
         assert lit(bench) == shows(0.8, 0.3)
