@@ -103,6 +103,7 @@ class FlashGroup:
             if holder is not None and holder.kind == "camera":
                 self.leases.find(holder.id)
         use.sessions = [flash.session for flash in self.members if flash.session is not None]
+        use.caps_ma = [flash.cap.max_ma for flash in self.members]
         for flash in self.members:
             flash.use = use
         try:
@@ -119,7 +120,8 @@ class FlashGroup:
         """
         asked = {x: max(pulses[x].current_ma for pulses in planned) for x in self.members}
         demands = [Demand(x.chip.settings, x.igniter.steps(use.mode), asked[x]) for x in asked]
-        share = min(1.0, *(flash.cap.max_ma / current for flash, current in asked.items()))
+        caps = zip(self.members, use.caps_ma, strict=True)
+        share = min(1.0, *(min(x.cap.max_ma, cap_ma) / asked[x] for x, cap_ma in caps))
         granted = dict(zip(asked, await self._power.claim(use, demands, share), strict=True))
         for flash, current in granted.items():
             flash.claimed_ma = current

@@ -43,6 +43,8 @@ class Use:
     """That of the torch or the arming, once it is granted."""
     lease_s: float = math.inf
     """How long a torch or an arming lasts while it has no `lease`."""
+    caps_ma: Sequence[float] = ()
+    """Each member's cap at the admission. The thermal budget has room for no more."""
     stopped_by: str | None = None
     over: anyio.Event = field(default_factory=anyio.Event)
     _changed: anyio.Event = field(default_factory=anyio.Event)

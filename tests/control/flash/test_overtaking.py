@@ -47,3 +47,14 @@ async def test_a_hold_lowers_an_arming_that_is_being_written(after_ms):
         await strobe(bench, 30)
         await bench.wait(100)
         assert bench.twin("pmic")["peak_flash_ma"] == 200
+
+
+@virtual
+async def test_a_capture_keeps_to_the_cap_under_which_the_budget_admitted_it():
+    async with Bench(pmic(flash="budget_mas = 100")) as bench:
+        await bench.call("backlight.set", level=1)
+        bench.inject("pmic", "bus_khz", value=10)
+        await bench.call("flash.hold", max_current_ma=100, lease_ms=1)
+        shot = await bench.call("camera.capture", current_ma=1000, duration_ms=512, dim_to=0.1)
+        assert (shot["current_ma"], shot["limited"]) == (100, True)
+        assert bench.twin("pmic")["flash_mas"] <= 100
