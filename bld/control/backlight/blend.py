@@ -11,7 +11,8 @@ from typing import Any
 from msgspec import structs
 
 from bld.control.backlight import mix
-from bld.control.backlight.light import RESTORE_FADE_MS, BacklightControl, Fade
+from bld.control.backlight.fades import Fade
+from bld.control.backlight.light import RESTORE_FADE_MS, BacklightControl
 from bld.control.backlight.plan import EASINGS, Ease, Motion, Ramp
 from bld.control.context import Context
 from bld.control.wanted.state import Mix

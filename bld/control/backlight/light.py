@@ -1,45 +1,27 @@
-"""One backlight: its plan, its fades and their events."""
+"""One backlight: what is wanted of it, its start and stop, and what other programs do to it."""
 
-import asyncio
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
-import anyio
-
-from bld.control.backlight.engine import by_chip
+from bld.control.backlight.fades import Fade, Fading
 from bld.control.backlight.outside import Outside
 from bld.control.backlight.plan import (
-    EASINGS,
-    GATES,
     WHOLE,
     Cover,
-    Ease,
-    Layer,
     Plan,
     Ramp,
     steady,
 )
 from bld.control.backlight.plan import Motion as Motion
-from bld.control.backlight.stepper import Stepper
 from bld.control.device.device import Device
-from bld.control.device.function import Function
 from bld.control.wanted.state import LightRecord, Mix
 from bld.hardware.ports import found_light
-from bld.plugin import Backlight, Driver
+from bld.plugin import Driver
 from bld.plugin.levels import Levels
-from bld.protocol import limits
-from bld.protocol.errors import RequestError
 from bld.protocol.results import BacklightState
 
-FadeOutcome = Literal["completed", "superseded", "stopped", "failed"]
-
-USER = "user"
-"""The key of the user's own ramp, beside those of the layers."""
-PART = "part"
-"""The key of the ramp of its part in a blend."""
 OUTSIDE = "outside"
 """The key of another program's blank, and the cause of what other programs change."""
 BLANKED = Cover("blanked", 0)
@@ -49,15 +31,6 @@ GUESSED_LEVEL = 0.5
 """For a light that may be lit, at a level that neither the hardware nor anything else tells."""
 PENDING_SLACK_S = 0.001
 """After this, the call that the driver asked for is surely due."""
-
-
-@dataclass(eq=False)
-class Fade:
-    cause: str
-    end: float
-    timer: asyncio.TimerHandle | None = None
-    outcome: FadeOutcome | None = None
-    over: anyio.Event = field(default_factory=anyio.Event)
 
 
 class Joined(Protocol):
@@ -83,39 +56,20 @@ class Joined(Protocol):
     def echo(self, member: "BacklightControl", event: str, cause: str, **fields: Any) -> None: ...
 
 
-class BacklightControl(Function):
-    """A change replaces the plan at once, so requests take effect in their order of arrival.
+class BacklightControl(Fading):
+    """It keeps the plan, the wanted state and the chip in agreement."""
 
-    `show` then waits until the chip has it.
-    """
+    blend: Joined | None
 
     def __init__(self, device: Device) -> None:
-        assert device.driver.backlight is not None
-        self.device = device
-        self.name = device.name
-        self._context = device.context
+        super().__init__(device)
         self._wanted = device.context.wanted
         self.record = self._wanted.light(self.name)
-        self._stepper = Stepper(device, device.driver.backlight, Plan(steady(0)))
         self.outside = Outside(self._stepper, self.record)
-        self._fades: dict[Hashable, Fade] = {}
         self._adopted = False
-        self.blend: Joined | None = None
         self.requests = 0
         """Those that have changed the plan, and are on their way to the chip."""
         self.follow_record("start")
-
-    @property
-    def plan(self) -> Plan:
-        return self._stepper.plan
-
-    @property
-    def levels(self) -> Levels:
-        return self._stepper.levels
-
-    @property
-    def chip(self) -> Backlight:
-        return self._stepper.chip
 
     @property
     def partners(self) -> tuple["BacklightControl", ...]:
@@ -144,61 +98,11 @@ class BacklightControl(Function):
         # Two ramps at once can light it between two dark ends.
         return plan.level(math.inf) > 0 or plan.level(now) > 0 or len(self._fades) > 1
 
-    def state(self) -> BacklightState:
-        plan, levels, now = self.plan, self.levels, self._context.now()
-        level = plan.level(now)
-        code = levels.code(level)
-        return BacklightState(
-            device=self.name,
-            level=level,
-            target=plan.level(math.inf),
-            user_level=plan.own(plan.user.target),
-            code=code,
-            current_ma=levels.current_ma(code),
-            on=not any(each.cover.reason in GATES and each.weight.target for each in plan.layers),
-            reason=plan.reason(now) if plan.layers else "user",
-            fading=bool(self._fades),
-            online=self.device.online,
-            hold=plan.hold(now) if plan.layers else None,
-            kept_awake=bool(plan.layers) and plan.kept_awake,
-        )
-
-    def set_level(self, level: float, motion: Motion) -> Fade | None:
-        return self._change(USER, self.plan.user, level, motion, self.plan.with_user)
-
-    def set_part(self, part: float, motion: Motion, ease: Ease | None = None) -> Fade | None:
-        plan = self.plan
-
-        def planned(ramp: Ramp) -> Plan:
-            return plan._replace(part=ramp if ease is None else ramp._replace(ease=ease))
-
-        fade = self._change(PART, plan.part, part, motion, planned)
-        if self.blend is not None:
-            self.blend.on_mix()
-        return fade
-
     def restate(self, level: float, part: float) -> None:
         """Replace the user's ramp and the part without an event, in joining or leaving a blend."""
         curved = self.blend is not None and self.blend.curved
         ramp = WHOLE if self.blend is None else steady(part)
         self._replan(Plan(steady(level), self.plan.layers, None, ramp, curved))
-
-    def stop(self, cause: str, now: float) -> None:
-        """Make the user's present level, and its present part, the target."""
-        if PART in self._fades:
-            self._replan(self.plan._replace(part=steady(self.plan.part.at(now))))
-            self._end_fade(PART, "stopped", cause)
-        if USER in self._fades:
-            self._replan(self.plan.with_user(steady(self.plan.user.at(now))))
-            self._end_fade(USER, "stopped", cause)
-
-    def cover(self, key: Hashable, cover: Cover, motion: Motion) -> Fade | None:
-        """Lay a cover on top of the user's level, or replace the one with this key."""
-        return self._weigh(key, cover, 1, motion)
-
-    def uncover(self, key: Hashable, motion: Motion) -> Fade | None:
-        layer = self.plan.layer(key)
-        return None if layer is None else self._weigh(key, layer.cover, 0, motion)
 
     def blank(self, blanked: bool, motion: Motion) -> Fade | None:
         if blanked:
@@ -288,12 +192,6 @@ class BacklightControl(Function):
         if fade is not None:
             await fade.over.wait()
             self.device.require_online()
-
-    def finish_fades(self, outcome: FadeOutcome, cause: str) -> None:
-        """Jump to the end of every fade."""
-        for key in list(self._fades):
-            self._arrive(key)
-            self._end_fade(key, outcome, cause)
 
     async def before_poll(self) -> None:
         if self.chip.shared and self.device.ready:
@@ -387,96 +285,6 @@ class BacklightControl(Function):
         if found and record.level is None and (saved is None or self._wanted.restarted):
             return found
         return settings.start_level if saved is None else max(saved, settings.restore_floor)
-
-    def _weigh(self, key: Hashable, cover: Cover, weight: float, motion: Motion) -> Fade | None:
-        plan = self.plan
-        layer = plan.layer(key)
-        present = steady(0) if layer is None else layer.weight
-        if (
-            cover.reason == "hold"
-            and len(self._fades.keys() - {USER, PART, key}) >= limits.FADING_HOLDS
-        ):
-            motion = motion._replace(fade_ms=0)
-        # What is only part of the way in takes only that part of the time to get out.
-        motion = motion._replace(fade_ms=motion.fade_ms * abs(weight - present.at(motion.start)))
-
-        def planned(ramp: Ramp) -> Plan:
-            return plan.with_layer(Layer(key, cover, ramp))
-
-        return self._change(key, present, weight, motion, planned)
-
-    def _change(
-        self,
-        key: Hashable,
-        present: Ramp,
-        target: float,
-        motion: Motion,
-        planned: Callable[[Ramp], Plan],
-    ) -> Fade | None:
-        if key in self._fades:
-            self._end_fade(key, "superseded", motion.cause)
-        if not motion.fade_ms:
-            self._replan(planned(steady(target)))
-            return None
-        start = motion.start
-        ramp = Ramp(
-            present.at(start), target, start, start + motion.fade_ms / 1000, EASINGS[motion.easing]
-        )
-        plan = planned(ramp)
-        alone = not self._fades and all(layer.key == key for layer in plan.layers)
-        if (
-            alone
-            and not self.blend
-            and (run := by_chip(self.chip, self.levels, plan, ramp, motion))
-        ):
-            ramp, chip_fade = run
-            plan = planned(ramp)._replace(chip=chip_fade)
-        self._replan(plan)
-        self._fades[key] = fade = Fade(motion.cause, ramp.end)
-        fade.timer = self._context.later(ramp.end - self._context.now(), self._complete, key, fade)
-        self._publish(
-            "backlight.started",
-            motion.cause,
-            self.state(),
-            fade_ms=round((ramp.end - start) * 1000, 3),
-            started_at=start,
-        )
-        return fade
-
-    def _replan(self, plan: Plan) -> None:
-        self._stepper.plan = plan
-
-    def _arrive(self, key: Hashable) -> None:
-        plan = self.plan
-        if key == USER:
-            self._replan(plan.with_user(steady(plan.user.target)))
-        elif key == PART:
-            self._replan(plan._replace(part=steady(plan.part.target)))
-        elif (layer := plan.layer(key)) is not None:
-            self._replan(plan.with_layer(layer._replace(weight=steady(layer.weight.target))))
-
-    async def _complete(self, key: Hashable, fade: Fade) -> None:
-        await self._context.pause(fade.end - self._context.now())
-        if self._fades.get(key) is not fade:
-            return
-        self._arrive(key)
-        if key == PART and self.blend is not None:
-            self.blend.on_mix()
-        outcome: FadeOutcome = "completed"
-        try:
-            await self.show()
-        except RequestError:
-            outcome = "failed"
-        if self._fades.get(key) is fade:
-            self._end_fade(key, outcome, fade.cause)
-
-    def _end_fade(self, key: Hashable, outcome: FadeOutcome, cause: str) -> None:
-        fade = self._fades.pop(key)
-        if fade.timer is not None:
-            fade.timer.cancel()
-        fade.outcome = outcome
-        fade.over.set()
-        self._publish("backlight.done", cause, self.state(), outcome=outcome)
 
     def _publish(self, event: str, cause: str, state: BacklightState, **fields: Any) -> None:
         self._context.publish(event, self.name, cause, state, **fields)

@@ -7,7 +7,8 @@ from msgspec import structs
 
 from bld.control.backlight import mix
 from bld.control.backlight.blend import Blend, blend_of, with_partners
-from bld.control.backlight.light import BacklightControl, Fade
+from bld.control.backlight.fades import Fade
+from bld.control.backlight.light import BacklightControl
 from bld.control.backlight.plan import Cover, Motion, Plan
 from bld.control.backlight.targets import check_set, level_asked, stepped, stepped_together
 from bld.control.context import Context, together
