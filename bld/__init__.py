@@ -6,7 +6,7 @@ The clients load on first use, so that the daemon and the quick commands do not 
 
 import importlib
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _NAMES = {
     "bld.client.clients": (
