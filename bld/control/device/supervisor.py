@@ -48,7 +48,7 @@ class Supervisor:
 
     def _must_start(self) -> bool:
         device = self._device
-        if not device.powered and (device.resting or device.supply is not None):
+        if not device.powered and (device.resting or not device.supplied):
             return device.needed
         return not device.online or (not device.ready and (device.powered or device.needed))
 
@@ -101,16 +101,21 @@ class Supervisor:
         device = self._device
         async with device.lock:
             self._probe_at = None
-            if self._gives_up_supply():
-                await device.power_down()
-            elif self._must_start() and not device.retired:
-                self._back_off = min(self._back_off * 2, LAST_PROBE_S)
-                await device.start()
-                self._polled_at = self._now()
-                self._back_off = FIRST_PROBE_S
+            try:
+                if self._must_start() and not (device.retired or self._gives_up_supply()):
+                    self._back_off = min(self._back_off * 2, LAST_PROBE_S)
+                    await device.start()
+                    self._polled_at = self._now()
+                    self._back_off = FIRST_PROBE_S
+            finally:
+                if self._gives_up_supply():
+                    await device.power_down()
 
     def _gives_up_supply(self) -> bool:
-        """A chip that is offline and not needed must not keep its supply on for ever."""
+        """A chip that is offline and not needed must not keep its supply on for ever.
+
+        It is still probed while another user keeps that on.
+        """
         device = self._device
         idle = self._idle_at() <= self._now()
         return device.supply is not None and not device.online and idle and device.can_power_down

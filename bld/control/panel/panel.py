@@ -53,6 +53,9 @@ class Panel:
         self.parts.close_gates("start")
         if self._state != "off":
             self.parts.claim(asleep=self._state == "sleep")
+        elif record.phase is None:
+            for bias in self.parts.biases.values():
+                bias.expect_stranger()
         if record.goal is None and settings.on_at_start:
             record.goal = "on"
 
@@ -284,11 +287,9 @@ class Panel:
             try:
                 await self._perform(sequence, index, action, cause)
             except RequestError as error:
-                # A backlight's gate has moved even if its chip did not hear of it, and a fault
-                # may be noticed after the step.
+                # A fault may be noticed after the step.
                 faulted = isinstance(error, Fault)
-                step = action.step
-                begun = faulted or self._damaged or bool(step.backlight or step.supply)
+                begun = faulted or self._damaged or self.parts.left_a_mark(action)
                 if self._state == "starting":
                     self._state = self._record.phase = "stopping"
                     back_to = "off"

@@ -138,6 +138,12 @@ class Parts:
             supply.users.discard(self._panel)
         await self.lines.close()
 
+    def left_a_mark(self, failed: Action) -> bool:
+        """Whether a step that failed needs undoing. A gate moves even if no chip hears of it."""
+        step = failed.step
+        stranded = step.bias is not None and self.biases[step.bias].stranded
+        return stranded or bool(step.backlight or step.supply)
+
     async def perform(
         self, action: Action, cause: str, *, fade: bool, rising: bool, asked: bool
     ) -> None:

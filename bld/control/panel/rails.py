@@ -73,6 +73,11 @@ class BiasControl(Function):
         return any(self._rails) or (self.on and not self._seen)
 
     @property
+    def stranded(self) -> bool:
+        """A rise that failed may have left a rail up."""
+        return any(self._maybe) and not self.on
+
+    @property
     def _lone(self) -> bool:
         return self._rails not in (ON, OFF)
 
@@ -127,9 +132,9 @@ class BiasControl(Function):
             if others and owner is None:
                 panels = ", ".join(panel.name for panel in others)
                 raise Busy(f"{self.name} powers the panel {panels}; use panel.off")
-            if self.on or owner is None:
+            if self.on or self.stranded or owner is None:
                 self.device.require_online()
-            if self.on:
+            if self.on or self.stranded:
                 await self.device.wake()
                 if others:
                     await self._set_sleeping(all(others.values()), cause)
@@ -234,6 +239,11 @@ class BiasControl(Function):
         self.on = self.on or not self._seen
         if not self.on:
             self._note_lost("reset")
+
+    def expect_stranger(self) -> None:
+        """A panel that the wanted state does not know, as after a renaming, may be using them."""
+        if not (self._seen or self.record.on or self.chip.settings.on_at_start):
+            self.record.on = None
 
     def react(self) -> None:
         faults = self.device.faults

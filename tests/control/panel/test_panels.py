@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 
 import pytest
 from pytest import approx
@@ -222,3 +223,22 @@ async def test_on_at_start_waits_for_an_absent_chip():
         bench.inject("pmic", "absent", active=False)
         await bench.wait(2000)
         assert (await state(bench), rails(bench), light(bench)) == ("on", ON, HALF)
+
+
+@pytest.mark.parametrize("pins", ["", 'enable = "EN0"'])
+@virtual
+async def test_a_failed_start_takes_no_logic_supply_from_under_rails_that_rose(pins):
+    for transfers in itertools.count():
+        async with Bench(pmic(pins=pins, rest=PANEL)) as bench:
+            bench.mark()
+            bench.inject("pmic", "bus_error", after=transfers)
+            with pytest.raises(Offline) as error:
+                await bench.call("panel.on")
+            if "bias pmic" not in str(error.value):
+                break
+            await bench.wait(100)
+            assert rails(bench) == (0, 0) or ("VDDIO", 0) not in panel_lines(bench)
+            bench.inject("pmic", "bus_error", active=False)
+            await bench.wait(3000)
+            assert (rails(bench), panel_lines(bench)[-1]) == ((0, 0), ("VDDIO", 0))
+    assert transfers > 3

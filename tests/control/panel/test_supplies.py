@@ -260,3 +260,41 @@ def test_a_mistake_is_named(text, message):
     with pytest.raises(BoardError) as error:
         parse_board(text)
     assert message in str(error.value)
+
+
+@virtual
+async def test_a_chip_that_missed_a_start_comes_back_while_another_keeps_the_supply_on():
+    async with Bench(HALVES) as bench:
+        await bench.wait(5000)
+        bench.inject("right", "bus_error", duration_ms=3000)
+        await bench.call("backlight.set", device="left", level=0.5)
+        await bench.wait(9000)
+        await bench.call("backlight.set", device="right", level=0.5)
+        await bench.wait(50)
+        assert both(bench) == (HALF, HALF)
+
+
+@virtual
+async def test_chips_that_never_answer_do_not_keep_the_supply_on_for_each_other():
+    async with Bench(HALVES) as bench:
+        bench.inject("right", "bus_error")
+        await bench.call("backlight.set", device="left", level=0.5)
+        await bench.wait(700)
+        await bench.call("backlight.set", device="left", level=0)
+        bench.inject("left", "bus_error")
+        await bench.wait(20_000)
+        assert [level for level, _ in edges(bench)] == [0, 1, 0]
+
+
+@virtual
+async def test_a_panels_off_time_counts_from_when_its_supply_really_fell():
+    panel = '[panels.main]\nmin_off_ms = 700\non = [{ supply = "lcd" }, { backlight = "left" }]'
+    async with Bench(HALVES + panel) as bench:
+        await bench.call("backlight.set", device="right", level=0.5)
+        await bench.call("panel.on")
+        await bench.call("panel.off")
+        await bench.call("backlight.set", device="right", level=0)
+        await bench.wait(2100)
+        await bench.call("panel.on")
+        (_, down), (_, up) = edges(bench)[-2:]
+        assert up - down == approx(0.7, abs=0.002)

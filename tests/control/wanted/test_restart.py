@@ -256,3 +256,16 @@ async def test_panel_on_lights_a_panel_that_was_found_powered_and_dark():
     async with Bench(BOARD, sim=loader.sim) as bench:
         await bench.call("panel.on")
         assert light(bench) == ma(0.5)
+
+
+@virtual
+async def test_a_panel_that_was_renamed_between_two_daemons_keeps_its_rails(tmp_path):
+    text = pmic(rest=PANEL)
+    async with Bench(text, runtime=tmp_path) as first:
+        await first.call("panel.on")
+    async with Bench(text.replace(".main", ".lcd"), sim=first.sim, runtime=tmp_path) as bench:
+        await bench.wait(1000)
+        assert not bench.happened("bias.") and not bench.happened("panel.stopping")
+        assert (await bench.call("panel.get"))["state"] == "on"
+        await bench.call("panel.off")
+        assert rails(bench) == (0, 0)
