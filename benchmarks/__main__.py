@@ -5,7 +5,7 @@ import sys
 
 import zmq
 
-from benchmarks import auto, clients, fades, footprint, frames, latency, ramps, shots, table
+from benchmarks import auto, clients, fades, footprint, frames, latency, ramps, rescue, shots, table
 from benchmarks.figures import Unsound
 
 ROWS = {
@@ -26,6 +26,7 @@ ROWS = {
     "memory": footprint.memory,
     "start": footprint.start,
     "command": footprint.command,
+    "safe-off": rescue.safe_off,
     "scale": latency.scale,
     "auto": auto.auto,
 }

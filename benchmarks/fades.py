@@ -92,14 +92,21 @@ def ending(quick: bool) -> Iterator[Line]:
 def cpu(quick: bool) -> Iterator[Line]:
     """All the daemon's threads, from the request to the answer at the fade's end.
 
-    That includes the twin's work, and lacks the system call of a real write.
+    The sysfs backlight is the real port, on the folder that rpi-backlight writes too. The RT4832A
+    includes its twin's work, and lacks the system call of a real write.
     """
 
-    def ours(device: str, seconds: float) -> float:
+    def ours(daemon: rig.Daemon, device: str, seconds: float) -> float:
         daemon.call("backlight.set", device=device, level=LOW_PERCENT / 100)
         before = _cpu_at_rest(daemon)
         daemon.call("backlight.set", device=device, level=1, fade_ms=seconds * 1000, wait=True)
         return _cpu_at_rest(daemon) - before
+
+    def sysfs(seconds: float) -> float:
+        used = ours(real, "sysfs", seconds)
+        if panel.brightness != 100:
+            raise Unsound("the fade did not reach the folder")
+        return used
 
     def rpi(seconds: float) -> float:
         panel.brightness = LOW_PERCENT
@@ -114,15 +121,21 @@ def cpu(quick: bool) -> Iterator[Line]:
             time.sleep(1 / BacklightSettings.ramp_hz)
         return time.thread_time() - before
 
-    with rig.Daemon(rig.five_chips() + SYSFS) as daemon, rig.scratch() as folder:
+    with rig.scratch() as root:
+        (folder := root / "class/backlight/panel").mkdir(parents=True)
         panel = Backlight(_sysfs(folder))
-        turns = partial(ours, "pmic"), partial(ours, "sysfs"), wake_ups, rpi
-        medians(1, *(partial(turn, 0.2) for turn in turns))
-        *used, floor, theirs = medians(1 if quick else 5, *(partial(turn, 1) for turn in turns))
-    for what, each in zip(("an RT4832A", "a sysfs backlight"), used, strict=True):
+        with (
+            rig.Daemon(SYSFS, BLD_SYS_ROOT=str(root)) as real,
+            rig.Daemon(rig.five_chips()) as twins,
+        ):
+            turns = sysfs, partial(ours, twins, "pmic"), wake_ups, rpi
+            medians(1, *(partial(turn, 0.2) for turn in turns))
+            *used, floor, theirs = medians(1 if quick else 7, *(partial(x, 1) for x in turns))
+    cases = ("a sysfs backlight on the real port", 0.4), ("an RT4832A with its twin", 0.5)
+    for (what, limit), each in zip(cases, used, strict=True):
         measure = f"CPU time for a 1 s fade from {LOW_PERCENT}% to 100%, {what}"
         note = f"as many bare sleeps: {shown(floor, 'ms')}"
-        yield compared(measure, each, theirs, "ms", 0.5, "rpi-backlight", note)
+        yield compared(measure, each, theirs, "ms", limit, "rpi-backlight", note)
 
 
 def transfers(quick: bool) -> Iterator[Line]:

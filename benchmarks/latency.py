@@ -48,7 +48,7 @@ def set_level(quick: bool) -> Iterator[Line]:
             ours, theirs, floor, ping = medians(1 if quick else 11, *turns)
     measure = "`backlight.set` to its reply, bus write included, median"
     note = f"`ping`: {shown(ping, 'µs')}; an echo through the bus worker: {shown(floor, 'µs')}"
-    yield compared(measure, ours, theirs, "µs", 2.5, "a blocking pyzmq ROUTER echo", note)
+    yield compared(measure, ours, theirs, "µs", 2.2, "a blocking pyzmq ROUTER echo", note)
 
 
 def flash(quick: bool) -> Iterator[Line]:

@@ -97,14 +97,17 @@ def requester(address: str) -> Iterator[zmq.Socket[bytes]]:
 
 
 class Daemon(contextlib.ExitStack):
-    """`bld run --simulate`, ready and connected for as long as its `with` block lasts."""
+    """`bld run`, ready and connected for as long as its `with` block lasts.
 
-    def __init__(self, board: str, *, trace: bool = False, **env: str) -> None:
+    It runs on twins, unless `BLD_SYS_ROOT` gives it a folder in place of /sys.
+    """
+
+    def __init__(self, board: str, *options: str, trace: bool = False, **env: str) -> None:
         super().__init__()
         self._seq = 0
         self._partial = b""
         try:
-            self._start(board, trace, env)
+            self._start(board, options, trace, env)
         except BaseException:
             self.close()
             raise
@@ -112,6 +115,10 @@ class Daemon(contextlib.ExitStack):
     def call(self, method: str, **params: object) -> Any:
         self.socket.send(request(method, **params))
         return result(self.socket.recv())
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
 
     def records(self) -> dict[str, list[Record]]:
         """Each device's part of the trace since the last call."""
@@ -128,7 +135,7 @@ class Daemon(contextlib.ExitStack):
         started = [event for event in since["events"] if event["event"] == "backlight.started"]
         return {event["device"]: event["started_at"] for event in started}
 
-    def _start(self, board: str, trace: bool, env: dict[str, str]) -> None:
+    def _start(self, board: str, options: Sequence[str], trace: bool, env: dict[str, str]) -> None:
         folder = self.enter_context(scratch())
         (folder / "board.toml").write_text(board)
         self.notices = self.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
@@ -137,11 +144,13 @@ class Daemon(contextlib.ExitStack):
         self.env["BLD_RUNTIME_DIR"] = str(folder / "run")
         self.env["BLD_STATE_DIR"] = str(folder / "state")
         self.env["NOTIFY_SOCKET"] = str(folder / "notify")
-        command = [BLD, "run", "--simulate", str(folder / "board.toml")]
+        self.board_file = str(folder / "board.toml")
+        command = [BLD, "run", self.board_file, *options]
+        command += [] if "BLD_SYS_ROOT" in env else ["--simulate"]
         command += ["--trace", str(folder / "trace"), "--trace-limit", "4096"] if trace else []
         log = self.enter_context((folder / "log").open("wb"))
         started = time.monotonic()
-        process = self.enter_context(child(command, env=self.env, stderr=log))
+        self._process = process = self.enter_context(child(command, env=self.env, stderr=log))
         while not self._ready():
             if process.poll() is not None or time.monotonic() > started + PATIENCE_S:
                 raise Unsound(f"the daemon did not start:\n{(folder / 'log').read_text()}")
