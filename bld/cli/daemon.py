@@ -1,6 +1,7 @@
 """`bld run` and `bld safe-off`."""
 
 import argparse
+import gc
 import os
 import sys
 import time
@@ -72,6 +73,16 @@ safe_off_arguments = _board_arguments
 
 
 def safe_off_command(args: argparse.Namespace) -> int:
+    # A flash may be lit until this is done, and nearly all that it allocates is modules.
+    gc.disable()
+    try:
+        return _safe_off(args)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _safe_off(args: argparse.Namespace) -> int:
     from bld.tools.safe_off import safe_off
 
     safe = True

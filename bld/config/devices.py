@@ -1,5 +1,6 @@
 """One `[devices.NAME]` table: its plugin, its keys, and what its driver says of them."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, cast
 
@@ -24,7 +25,14 @@ from bld.plugin import (
     PwmBacklightSettings,
     Range,
 )
-from bld.plugin.discovery import PluginError, installed, load_plugin, reason
+from bld.plugin.discovery import (
+    PluginError,
+    load_plugin,
+    load_target,
+    plainly_installed,
+    plugin_names,
+    reason,
+)
 from bld.plugin.levels import Levels
 
 _SLACK = 1 + 1e-5
@@ -38,13 +46,16 @@ class Chips:
     """The installed plugins, by any name that plainly means one. Each is imported on first use."""
 
     def __init__(self) -> None:
-        self._points = installed()
-        self.names = sorted(self._points.names)
+        self._targets = plainly_installed()
         self._loaded: dict[str, Plugin | PluginError] = {}
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        return plugin_names()
 
     def name(self, word: str) -> str:
         """A plugin's own name, given in any letter case or without its revision letter."""
-        if word in self.names:
+        if word in self._targets or word in self.names:
             return word
         wanted = folded(word)
         matches = [name for name in self.names if folded(name) == wanted]
@@ -57,7 +68,8 @@ class Chips:
     def plugin(self, name: str) -> Plugin:
         if name not in self._loaded:
             try:
-                plugin = load_plugin(name, self._points)
+                target = self._targets.get(name)
+                plugin = load_target(name, target) if target else load_plugin(name)
                 check_supported(cast(Any, plugin.settings))
                 self._loaded[name] = plugin
             except PluginError as error:

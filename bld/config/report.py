@@ -1,6 +1,5 @@
 """Collecting what is wrong with a board file, and wording it."""
 
-import json
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -80,6 +79,8 @@ def dotted(at: Path) -> str:
 def shown(value: object) -> str:
     """A value as the board file would spell it, kept short."""
     if isinstance(value, str):
+        import json
+
         return json.dumps(value if len(value) <= 60 else value[:57] + "...", ensure_ascii=False)
     if isinstance(value, bool):
         return str(value).lower()

@@ -13,6 +13,7 @@ import functools
 import inspect
 import typing
 from collections.abc import Iterable, Iterator
+from dataclasses import MISSING
 from typing import Annotated, Any, Literal, NamedTuple, dataclass_transform
 
 from bld.hardware.interfaces import SysfsAddress
@@ -43,7 +44,32 @@ class Settings:
     """One table of the board file. Subclasses become frozen dataclasses."""
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(cls, frozen=True, kw_only=True)
+        # Compiling four methods for each table would take a quarter of `bld safe-off`'s time.
+        dataclasses.dataclass(cls, frozen=True, kw_only=True, init=False, repr=False, eq=False)
+
+    def __init__(self, /, **given: Any) -> None:
+        for field in _fields(self):
+            value = given.pop(field.name, field.default) if field.init else field.default
+            if value is MISSING and field.default_factory is not MISSING:
+                value = field.default_factory()
+            if value is not MISSING:
+                object.__setattr__(self, field.name, value)
+            elif field.init:
+                raise TypeError(f"{type(self).__name__} needs the key {field.name!r}")
+        if given:
+            raise TypeError(f"{type(self).__name__} has no key {min(given)!r}")
+        if hasattr(self, "__post_init__"):
+            self.__post_init__()
+
+    def __eq__(self, other: object) -> bool:
+        return _compared(self) == _compared(other) if type(other) is type(self) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(_compared(self))
+
+    def __repr__(self) -> str:
+        shown = (f"{x.name}={getattr(self, x.name)!r}" for x in _fields(self) if x.repr)
+        return f"{type(self).__qualname__}({', '.join(shown)})"
 
     def problems(self) -> Iterable[Problem]:
         """The combinations of valid keys that are not allowed."""
@@ -53,6 +79,14 @@ class Settings:
         """The values of this table's keys that are annotated with a field, unless None."""
         values = {key.field: getattr(self, key.name) for key in keys(type(self))}
         return {f: value for f, value in values.items() if f is not None and value is not None}
+
+
+def _fields(table: Any) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(table)
+
+
+def _compared(table: object) -> tuple[object, ...]:
+    return tuple(getattr(table, field.name) for field in _fields(table) if field.compare)
 
 
 def keys(table: type[Settings]) -> tuple[Key, ...]:

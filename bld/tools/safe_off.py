@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from threading import Thread
 
 from bld import paths
-from bld.config import Board, BoardError, load_board
+from bld.config import Board, BoardError, parse_board
+from bld.config.text import read_text
 from bld.config.wiring import addresses
 from bld.control.wanted.note import Note, boot_id, read_note
 from bld.control.wanted.state import BiasRecord, FlashRecord, State
@@ -27,10 +28,13 @@ def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[Findin
     """
     folder = paths.daemon_runtime_dir(simulated=simulate)
     copy = runtime.running_board(folder, simulated=simulate)
-    boards, unread = [], []
+    boards: list[Board] = []
+    unread = []
     for each in [copy, path] if os.path.exists(copy) else [path]:
         try:
-            boards.append(load_board(each))
+            text = read_text(each)
+            if not boards or text != boards[0].text:
+                boards.append(parse_board(text, each))
         except BoardError as error:
             unread.append(str(error))
     with contextlib.ExitStack() as stack:

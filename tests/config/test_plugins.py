@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
 from bld.config import parse_board
+from bld.config.devices import Chips
 from bld.plugin.discovery import PluginError, load_plugin, plugin_names
 from tests.config.boards import FROZEN, edited, errors, only_error
 
@@ -103,3 +105,33 @@ def test_rails_are_checked_against_the_drivers_own_steps(install):
         "5.2 lies between the steps 5 and 5.5; allowed: 4 to 6 in steps of 0.5",
         "goes beyond what the chip can give; allowed: -6 to -4",
     ]
+
+
+def test_a_usual_board_is_read_without_the_slow_search_for_plugins():
+    script = """if True:
+        import sys
+        from bld.config import parse_board
+        parse_board('[devices.a]\\nchip = "rt4532"\\ni2c = { bus = 0 }')
+        print("importlib.metadata" in sys.modules)
+    """
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout == "False\n"
+
+
+def test_a_plugin_in_a_zip_file_is_found(tmp_path, monkeypatch):
+    source = "from bld.plugin import *\n" + PLUGIN.format("DeviceSettings", IDLE)
+    with zipfile.ZipFile(tmp_path / "acme.zip", "w") as archive:
+        archive.writestr("zipped_acme.py", source)
+        archive.writestr("acme-1.dist-info/METADATA", "Name: acme\nVersion: 1\n")
+        archive.writestr(
+            "acme-1.dist-info/entry_points.txt", "[bld.plugins]\nacme=zipped_acme:plugin"
+        )
+    monkeypatch.syspath_prepend(tmp_path / "acme.zip")
+    assert Chips().plugin(Chips().name("acme")).title == "Acme"
+
+
+def test_another_packages_damaged_entry_points_keep_no_board_from_loading(tmp_path, monkeypatch):
+    (tmp_path / "other-1.dist-info").mkdir()
+    (tmp_path / "other-1.dist-info/entry_points.txt").write_bytes(b"[scripts]\n\xff no sign")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert len(parse_board(FROZEN).devices) == 5
