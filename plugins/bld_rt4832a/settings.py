@@ -198,6 +198,14 @@ class Rt4832aSettings(DeviceSettings):
         if self.flash is not None:
             if self.flash.trigger == "strobe" and self.pins.strobe is None:
                 yield Problem("pins.strobe", 'is required with flash.trigger = "strobe"')
+            strobed = self.pins.strobe and self.flash.trigger != "i2c"
+            if not (strobed or self.pins.enable or self.supply):
+                yield Problem(
+                    "flash",
+                    "a torch has no timeout, and stays lit for as long as the I2C bus is dead;"
+                    " wire `pins.strobe` or `pins.enable`, or give the chip a `supply`",
+                    warning=True,
+                )
             if self.flash.txmask is None and self.pins.txmask is not None:
                 yield Problem(
                     "flash.txmask", 'is required with pins.txmask: "active-high" or "active-low"'
