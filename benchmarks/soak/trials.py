@@ -122,19 +122,24 @@ class Trials:
     def dead_client(self) -> None:
         """Its torch ends, and so does the one that waits in its batch."""
         torch = {"current_ma": 25, "lease_ms": LONG_MS}
-        wait = {"device": "cover", "level": 0.5, "fade_ms": 400, "wait": True}
-        with self._permit(NOTICE_S), self._daemon.connect() as client:
-            self._daemon.call("flash.torch", client, while_connected=True, **torch)
-            waits = [request("backlight.set", wait)] * 8
-            client.send_json([*waits, request("flash.torch", torch)])
-            self._daemon.call("ping", client)
+        slow = request("camera.capture", {"screen": "cover", "duration_ms": 10_000})
+        with self._permit(NOTICE_S):
+            with self._daemon.connect() as client:
+                self._daemon.call("flash.torch", client, while_connected=True, **torch)
+                client.send_json([slow, request("flash.torch", torch)])
+                self._daemon.call("ping", client)
+            time.sleep(LATE_S)
 
     def suspend(self) -> None:
+        """Neither a torch nor a restart wakes the board."""
         with self._permit():
             self._torch()
             self._daemon.call("system.suspend")
         self.panel_states.append((time.monotonic(), False))
         self._daemon.ask("flash.torch", current_ma=25, lease_ms=200)
+        self._inspect()
+        self._restart()
+        self.panel_states.append((time.monotonic(), False))
         self._daemon.call("system.resume")
         self._note_panel()
 
@@ -169,11 +174,12 @@ class Trials:
             due += [answer["result"]["expires_at"]] if "result" in answer else []
 
     def capture(self) -> None:
+        """Pre-flashes at the board's limits, and then a pulse whose deadline has passed."""
         pre = {"pre_flashes": 2, "pre_current_ma": 1000, "pre_duration_ms": 128, "pre_gap_ms": 0}
         with self._permit():
             self._daemon.call("camera.capture", **FULL_PULSE, **pre)
-        deadline = {"deadline": time.monotonic() + 0.3}
-        time.sleep(0.3)
+        deadline = {"deadline": time.monotonic()}
+        time.sleep(LATE_S)
         with self._daemon.connect() as client:
             late = request("flash.fire", {"current_ma": 100, "duration_ms": 32}) | deadline
             client.send_json(late)
@@ -189,8 +195,9 @@ class Trials:
         """Allow light until the block ends, or until the time that it appends. Await the dark."""
         began, due = time.monotonic(), list[float]()
         yield due
-        self.permits.append((began, max(due, default=time.monotonic()) + grace_s))
+        end = max(due, default=time.monotonic()) + grace_s
         eventually(lambda: ["lit"] if self._daemon.last_sight().flash_ma else [])
+        self.permits.append((began, min(end, time.monotonic())))
 
     def _torch(self, current_ma: float = 25, lease_ms: float = LONG_MS) -> Json:
         return dict(self._daemon.call("flash.torch", current_ma=current_ma, lease_ms=lease_ms))
