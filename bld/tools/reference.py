@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import itertools
 import pathlib
+from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -45,8 +46,8 @@ _KEY_TYPES: dict[Any, str] = {
     bool: "boolean",
     int: "integer",
     float: "number",
-    str: "string",
-    int | str: "integer or string",
+    str: "text",
+    int | str: "integer or text",
     plugin.I2cAddress: "[I2C address](#i2c-address)",
     plugin.LineAddress: "[line](#line)",
     plugin.PwmAddress: "[PWM channel](#pwm-channel)",
@@ -56,7 +57,7 @@ _JSON_TYPES = {
     mi.BoolType: "boolean",
     mi.IntType: "integer",
     mi.FloatType: "number",
-    mi.StrType: "string",
+    mi.StrType: "text",
     mi.NoneType: "null",
     mi.AnyType: "any",
 }
@@ -76,7 +77,10 @@ def _grid(head: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 def _keys_page() -> Iterator[str]:
     yield "# Board-file keys"
-    yield "Every key of the [board file](board-file.md). A number's unit ends its key's name."
+    yield (
+        "Every key of the [board file](board-file.md). A number's unit ends its key's name."
+        " [Concepts](concepts.md) explains the words."
+    )
     yield "## Every device"
     for header, table in _COMMON_TABLES.items():
         yield f"`[{header}]`"
@@ -90,7 +94,8 @@ def _keys_page() -> Iterator[str]:
         yield f"### {title}"
         yield "Written as " + wiring.FORMS[kind].replace("{", "`{").replace("}", "}`") + "."
         yield _key_grid(keys(wiring.TABLES[kind]))
-    yield "## Supplies, panels, power and the daemon"
+    yield "## Supplies, groups, panels, power and the daemon"
+    yield "A plain [group](board-file.md#groups) is a list of devices under `[groups]`."
     for header, table in _BOARD_TABLES.items():
         yield from _tables(header, table)
     yield "## Rules"
@@ -132,7 +137,9 @@ def _key_grid(table: Iterable[Key]) -> str:
 def _key_type(kind: Any) -> str:
     kind = given(kind)
     if items := list_of(kind):
-        return f"{items[1] or 'list of'} {_key_type(items[0])}s"
+        item = _key_type(items[0])
+        many = f"[{item}]" if list_of(items[0]) else item if item == "text" else f"{item}s"
+        return f"{items[1] or 'list of'} {many}"
     if is_table(kind):
         return "table"
     if kind in _KEY_TYPES:
@@ -211,16 +218,20 @@ def _parameters(params: type[msgspec.Struct]) -> str:
 
 
 def _results() -> Iterator[str]:
-    for node in ast.parse(inspect.getsource(results)).body:
-        if isinstance(node, ast.ClassDef):
-            result, notes = getattr(results, node.name), attribute_docs(node.body)
-            fields = msgspec.structs.fields(result)
-            yield f"### {node.name}"
-            yield _fields({f.name: f.type for f in fields}) or "An object with no fields."
-            if notes:
-                yield "\n".join(
-                    f"- `{name}`: {note.replace('None', 'Null')}" for name, note in notes.items()
-                )
+    body = ast.parse(inspect.getsource(results)).body
+    docs = {node.name: attribute_docs(node.body) for node in body if isinstance(node, ast.ClassDef)}
+    for name in (name for name in docs if not name.startswith("_")):
+        result = getattr(results, name)
+        fields = msgspec.structs.fields(result)
+        notes = ChainMap(*(docs.get(base.__name__, {}) for base in result.__mro__))
+        yield f"### {name}"
+        yield inspect.getdoc(result) or ""
+        yield _fields({f.name: f.type for f in fields}) or "`{}`"
+        if result.__struct_config__.omit_defaults:
+            optional = ", ".join(f"`{f.name}`" for f in fields if not f.required)
+            yield f"These are left out while they are null or false: {optional}."
+        if noted := [f.name for f in fields if f.name in notes]:
+            yield "\n".join(f"- `{n}`: {notes[n].replace('None', '`null`')}" for n in noted)
 
 
 def attribute_docs(body: list[ast.stmt]) -> dict[str, str]:
