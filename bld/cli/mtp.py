@@ -13,6 +13,7 @@ from bld.errors import BldError
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import Backend
 from bld.hardware.linux import LinuxBackend
+from bld.hardware.owners import SUPPLY, pin_name
 from bld.hardware.ports import Ports
 from bld.plugin import Driver, Field, Memory
 from bld.server.runtime import RuntimeFolder
@@ -59,8 +60,13 @@ def mtp_command(args: argparse.Namespace) -> int:
         if isinstance(backend, Simulator):
             backend.add(name, board.devices[name].plugin, board.devices[name].settings)
         stack.callback(backend.close, name)
-        driver = drivers[name]
-        stack.enter_context(mtp.powered(driver, clock))
+        driver, was_off = drivers[name], False
+        if (supply := board.devices[name].supply) is not None:
+            owner, settings = SUPPLY + supply, board.supply_in_force(supply)
+            stack.callback(backend.close, owner)
+            line = backend.line(owner, pin_name(settings.line), settings.line)
+            was_off = stack.enter_context(mtp.supplied(line, settings, clock))
+        stack.enter_context(mtp.powered(driver, clock, was_down=was_off))
         return _act(args, name, memory, driver.registers.fields if driver.registers else {}, clock)
 
 

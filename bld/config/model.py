@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 from bld.config.auto import AutoSettings
@@ -206,6 +206,12 @@ class Board:
     def members(self, name: str) -> tuple[str, ...]:
         """The devices that the name of a group or of a device stands for."""
         return self.groups.get(name, (name,))
+
+    def supply_in_force(self, name: str) -> SupplySettings:
+        """With the off time of the panels that it feeds, which holds whoever switches it."""
+        own = self.supplies[name]
+        fed = [x for x in self.panels.values() if any(step.supply == name for step in x.steps)]
+        return replace(own, min_off_ms=max([own.min_off_ms, *(x.min_off_ms for x in fed)]))
 
     def lights(self, name: str) -> tuple[str, ...]:
         """The members, and the partners of those that are in a warm and cool group."""

@@ -4,8 +4,10 @@ import signal
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from bld.config import SupplySettings
 from bld.errors import BldError
 from bld.hardware.clock import Clock
+from bld.hardware.interfaces import Line
 from bld.plugin import Driver, Field, Memory
 from bld.plugin.offline import finish
 from bld.tools.units import quantity
@@ -17,9 +19,24 @@ _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 @contextmanager
-def powered(driver: Driver, clock: Clock) -> Iterator[None]:
+def supplied(line: Line, settings: SupplySettings, clock: Clock) -> Iterator[bool]:
+    """Have a chip's supply on for a while. Yields whether it was off, as it then is again."""
+    was_off = not line.get()
+    try:
+        if was_off:
+            clock.sleep(settings.min_off_ms / 1000)  # Nothing tells since when it is off.
+            line.set(True)
+            clock.sleep(settings.settle_ms / 1000)
+        yield was_off
+    finally:
+        if was_off:
+            line.set(False)
+
+
+@contextmanager
+def powered(driver: Driver, clock: Clock, *, was_down: bool = False) -> Iterator[None]:
     """Have the chip up for a while. One that was down goes down again."""
-    was_down = driver.enable is not None and not driver.enable.get()
+    was_down |= driver.enable is not None and not driver.enable.get()
     try:
         with _uninterrupted():
             finish(driver.power_up(), clock)

@@ -9,7 +9,7 @@ from structlog.testing import capture_logs
 
 from bld.config import Board
 from bld.control.board import lifecycle
-from bld.control.context import Platform
+from bld.control.context import Platform, together
 from bld.hardware.owners import PANEL, SUPPLY
 from bld.hardware.trace import Trace
 from bld.sim import Simulator
@@ -22,7 +22,7 @@ SHORTEST_WAIT_MS = 0.5
 
 
 async def _start(board: Board, loop: VirtualLoop) -> tuple[bytes, list[str]]:
-    """The trace of a start, and what went wrong in it."""
+    """The trace of a start and of each supply's first use, and what went wrong in them."""
     file, failures = io.BytesIO(), []
 
     def publish(event: str, device: str, cause: str, fields: dict[str, Any]) -> None:
@@ -30,7 +30,8 @@ async def _start(board: Board, loop: VirtualLoop) -> tuple[bytes, list[str]]:
             failures.append(f"{device} does not start on its twin: {fields['error']}")
 
     platform = Platform(Simulator(loop.clock), loop.clock, Trace(file), loop.clock.inbox)
-    async with lifecycle.running(board, platform, publish):
+    async with lifecycle.running(board, platform, publish) as controller:
+        await together([d.start_anew() for d in controller.devices.values() if not d.supplied])
         return file.getvalue(), list(failures)
 
 

@@ -174,3 +174,16 @@ def test_the_device_must_be_clear(bld_mtp, words, text, cause):
     status, output, _ = bld_mtp("read", *words, text=text)
     assert status == 1
     assert cause in output
+
+
+def test_a_chip_behind_a_supply_gets_it_for_the_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("BLD_RUNTIME_DIR", str(tmp_path / "run"))
+    path, twins = tmp_path / "board.toml", str(tmp_path / "twins")
+    path.write_text(board("rt4539a", I2C + 'supply = "v"\n') + '\n[supplies.v]\nline = "V"\n')
+    command = [str(path), "--simulate", "--twins", twins]
+    assert [main(["mtp", "compare", *command]), main(["mtp", "program", *command, "--yes"])] == [
+        1,
+        0,
+    ]
+    assert main(["mtp", "compare", *command]) == 0
+    assert not Simulator(SteppedClock(), twins).line("supply:v", "V", None).get()

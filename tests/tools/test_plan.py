@@ -54,3 +54,10 @@ def test_a_device_that_cannot_start_is_named(tmp_path, capsys):
     )
     main(["check", "--plan", str(tmp_path / "board.toml")])
     assert re.search("led does not start on its twin: .*max_flash_ma", capsys.readouterr().out)
+
+
+def test_it_shows_what_a_chip_behind_a_supply_will_get():
+    text = PANEL.split("[panels")[0]
+    found = lines(text + 'supply = "v"\n[supplies.v]\nline = "V"\nsettle_ms = 15')
+    assert found[:3] == ["supply:v pin V = 0", "supply:v pin V = 1", "wait 15 ms"]
+    assert found[3:] == lines(text)

@@ -67,6 +67,10 @@ class BacklightControl(Fading):
         self.record = self._wanted.light(self.name)
         self.outside = Outside(self._stepper, self.record)
         self._adopted = False
+        self._was_unfed = not device.supplied
+        """It was dark, so a light that comes with the supply is only the chip's default."""
+        if self._was_unfed and self.record.level is None:
+            self.record.level = 0
         self.requests = 0
         """Those that have changed the plan, and are on their way to the chip."""
         self.follow_record("start")
@@ -207,7 +211,8 @@ class BacklightControl(Fading):
         stepper.levels = Levels(stepper.chip.scale, stepper.chip.settings)
         if not self._adopted:
             found = partial(found_light, self.device.ports, stepper.chip.found)
-            self._adopt(await self.device.call(found))
+            fraction = await self.device.call(found)
+            self._adopt(0 if self._was_unfed else fraction)
         self._follow(None, await self.device.call(self.outside.before_configure))
         await self.device.call(stepper.configure)
 

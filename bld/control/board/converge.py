@@ -5,7 +5,6 @@ converge the board. A device that comes back or cools down converges its own par
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from bld.control.backlight.light import PANEL_OFF, BacklightControl, Motion
 from bld.control.backlight.plan import Cover
@@ -23,10 +22,8 @@ SUSPENDED = Cover("suspended", 0)
 
 async def bring_up(board: Controller, cause: str) -> None:
     """Start the board's devices and panels that do not exist yet, adopting what they show."""
-    for name, settings in board.board.supplies.items():
-        # A chip may switch it too, and must then keep the off time of the panels that it feeds.
-        fed = [p for p in board.board.panels.values() if any(s.supply == name for s in p.steps)]
-        settings = replace(settings, min_off_ms=max(x.min_off_ms for x in (settings, *fed)))
+    for name in board.board.supplies:
+        settings = board.board.supply_in_force(name)
         if name not in board.supplies:
             board.supplies[name] = Supply(name, settings, board.context)
             await together([board.supplies[name].adopt()])

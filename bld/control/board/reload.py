@@ -31,7 +31,9 @@ async def reload(controller: Controller, board: Board, warnings: list[str]) -> R
         flashes = [
             flash
             for name, flash in controller.flashes.items()
-            if draws_differ or board.devices.get(name) != old.devices[name]
+            if draws_differ
+            or board.devices.get(name) != old.devices[name]
+            or _wiring(old, name) != _wiring(board, name)
         ]
         try:
             for flash in flashes:

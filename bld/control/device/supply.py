@@ -16,6 +16,8 @@ RETRY_S = 1.0
 class User(Protocol):
     """A device or a panel."""
 
+    name: str
+
     def supply_lost(self) -> None: ...
 
 
@@ -46,6 +48,11 @@ class Supply:
         if was_up != self.on and (was_up is not None or self._context.wanted.restarted):
             self._note(self.on)  # It may have been switched a moment ago.
         await self.lines.drive({self.settings.line: self.on})
+
+    def take_over(self, user: User) -> None:
+        """Count a user that was left powered, in place of its predecessor from before a reload."""
+        self.users -= {x for x in self.users if type(x) is type(user) and x.name == user.name}
+        self.users.add(user)
 
     async def acquire(self, user: User) -> None:
         """Return when the supply is on and has settled."""

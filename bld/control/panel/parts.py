@@ -88,7 +88,7 @@ class Parts:
     def claim(self, *, asleep: bool) -> None:
         """The panel was left powered."""
         for supply in self.supplies.values():
-            supply.users.add(self._panel)
+            supply.take_over(self._panel)
         for bias in self.biases.values():
             bias.adopt(self._panel, asleep=asleep)
 
@@ -132,10 +132,9 @@ class Parts:
             self._given_level.pop().settle_given_level(keep=keep)
 
     async def release(self) -> None:
+        """A supply that it still holds stays on, as its lines do: the rails may be live."""
         for bias in self.biases.values():
             bias.owners.pop(self._panel, None)
-        for supply in self.supplies.values():
-            supply.users.discard(self._panel)
         await self.lines.close()
 
     def left_a_mark(self, failed: Action) -> bool:

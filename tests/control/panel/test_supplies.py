@@ -298,3 +298,62 @@ async def test_a_panels_off_time_counts_from_when_its_supply_really_fell():
         await bench.call("panel.on")
         (_, down), (_, up) = edges(bench)[-2:]
         assert up - down == approx(0.7, abs=0.002)
+
+
+LOGIC = PANEL.replace('line = "VDDIO"', 'supply = "lcd"') + '[supplies.lcd]\nline = "LCD_VDD"\n'
+
+
+@pytest.mark.parametrize("rest", ["", LOGIC.replace("RESX", "RESX2")], ids=["removed", "rewired"])
+@virtual
+async def test_a_reload_takes_no_supply_from_under_rails_that_it_cannot_reach(rest):
+    async with Bench(pmic(rest=LOGIC)) as bench:
+        await bench.call("panel.on")
+        bench.mark()
+        bench.inject("pmic", "bus_error")
+        assert (await bench.reload(pmic(rest=rest)))["warnings"]
+        assert rails(bench) == (5.5, -5.5) and all(level for level, _ in edges(bench))
+        bench.inject("pmic", "bus_error", active=False)
+        await bench.wait(6000)
+        if rest:
+            await bench.call("panel.off")
+            assert edges(bench)[-1][0] == 0
+        assert rails(bench) == (0, 0)
+
+
+@virtual
+async def test_a_torch_ends_before_its_supply_is_rewired():
+    text = pmic(device='supply = "v"', rest='[supplies.v]\nline = "V"')
+    async with Bench(text) as bench:
+        await bench.call("flash.torch")
+        bench.mark()
+        assert not (await bench.reload(text.replace('"V"', '"V2"')))["warnings"]
+        assert (led(bench), bench.writes("pmic")[-1]) == (0, ("enable", 0))
+
+
+INVERTED = """
+[devices.strip]
+chip = "pwm-backlight"
+supply = "lcd"
+pwm = { chip = 0, channel = 1, frequency_hz = 1000, active_low = true }
+backlight = {}
+"""
+
+
+@virtual
+async def test_a_light_that_comes_with_the_supply_is_not_taken_for_the_users():
+    async with Bench(HALVES + INVERTED) as bench:
+        await bench.call("backlight.set", device="left", level=0.5)
+        await bench.wait(50)
+        state = await bench.call("backlight.get", device="strip")
+        assert (state["user_level"], light(bench, "strip")) == (0, 0)
+
+
+@virtual
+async def test_a_light_that_comes_with_the_supply_waits_for_its_step():
+    async with Bench(HALVES + INVERTED + SCREEN.replace('= "both"', '= "strip"')) as bench:
+        on = bench.start("panel.on")
+        await bench.wait(100)
+        assert light(bench, "strip") == 0
+        await bench.call("panel.signal", name="display")
+        await on
+        assert light(bench, "strip") == HALF
