@@ -130,6 +130,12 @@ class Worker:
                 job.clear_s = clear_s
                 self._exact.append(job)
 
+    def rest(self) -> None:
+        """From the event loop: no job follows soon, so nothing need wake to look for a hang."""
+        if self._watch is not None and not self._unanswered:
+            self._watch.cancel()
+            self._watch = None
+
     def close(self) -> None:
         if self._watch is not None:
             self._watch.cancel()
@@ -156,9 +162,8 @@ class Worker:
     def _answer(self, job: Job, result: Any, error: BaseException | None) -> None:
         self._unanswered.discard(job)
         # A lone job leaves no wake-up behind it, and a run of jobs shares one timer.
-        if not self._unanswered and self._watch is not None and self._lone:
-            self._watch.cancel()
-            self._watch = None
+        if self._lone:
+            self.rest()
         if job.future is None or job.future.done():
             return
         if error is None:

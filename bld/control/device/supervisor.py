@@ -33,6 +33,7 @@ class Supervisor:
                 continue
             with contextlib.suppress(RequestError):
                 await self._tend()
+            device.worker.rest()
 
     def _due(self) -> float:
         device = self._device
