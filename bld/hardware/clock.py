@@ -1,13 +1,18 @@
 """Time as the bus workers and drivers see it."""
 
 import time
+from typing import TYPE_CHECKING
 
 
 class Clock:
     """`CLOCK_MONOTONIC` in seconds. Tests put a virtual clock in its place."""
 
-    def now(self) -> float:
-        return time.monotonic()
+    if TYPE_CHECKING:
+
+        def now(self) -> float: ...
+
+    else:
+        now = staticmethod(time.monotonic)  # Unwrapped, as each step of a fade reads it often.
 
     def sleep(self, seconds: float) -> None:
         """Block the calling worker, and so its bus."""

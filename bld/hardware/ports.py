@@ -87,14 +87,17 @@ class Ports:
         self._counters.errors += 1
         self._record(bus, {**fields, "error": str(error)})
 
-    def _perform(self, bus: str, fields: dict[str, object], action: Callable[[], None]) -> None:
+    def _perform(
+        self, bus: str, fields: dict[str, object], action: Callable[..., None], *args: object
+    ) -> None:
         self._counters.transfers += 1
         try:
-            action()
+            action(*args)
         except HardwareError as error:
             self._failed(bus, fields, error)
             raise
-        self._record(bus, fields)
+        if self._trace is not None:
+            self._record(bus, fields)
 
 
 def counters(ports: Ports) -> Counters:
@@ -188,7 +191,7 @@ class _Line:
         if level != self._driven:
             self._driven = None
             fields = {"pin": self._pin, "value": int(level)}
-            self._ports._perform("gpio", fields, lambda: self._raw.set(level))
+            self._ports._perform("gpio", fields, self._raw.set, level)
             self._driven = level
 
     def release(self) -> None:
@@ -253,11 +256,11 @@ class _Uart:
 
     def write(self, data: bytes, baud: int) -> None:
         fields = {"op": "write", "baud": baud, "data": list(data)}
-        self._ports._perform("uart", fields, lambda: self._raw.write(data, baud))
+        self._ports._perform("uart", fields, self._raw.write, data, baud)
 
     def queue(self, data: bytes, baud: int) -> None:
         fields = {"op": "write", "baud": baud, "data": list(data)}
-        self._ports._perform("uart", fields, lambda: self._raw.queue(data, baud))
+        self._ports._perform("uart", fields, self._raw.queue, data, baud)
 
     def hold_low(self) -> None:
         self._ports._perform("uart", {"op": "break"}, self._raw.hold_low)
@@ -281,4 +284,4 @@ class _Sysfs:
 
     def write(self, attribute: str, value: int | str) -> None:
         fields: dict[str, object] = {"op": "write", "attribute": attribute, "value": str(value)}
-        self._ports._perform("sysfs", fields, lambda: self._raw.write(attribute, value))
+        self._ports._perform("sysfs", fields, self._raw.write, attribute, value)

@@ -208,6 +208,8 @@ class Blend:
 
 def with_partners(lights: Sequence[BacklightControl]) -> Sequence[BacklightControl]:
     """These lights, with the whole blend in the place of any member of one."""
+    if len(lights) == 1:
+        return lights[0].partners
     return list(dict.fromkeys(x for light in lights for x in light.partners))
 
 

@@ -80,7 +80,7 @@ class Fading(Function):
         return self._stepper.chip
 
     def state(self) -> BacklightState:
-        plan, levels, now = self.plan, self.levels, self._context.now()
+        plan, levels, now = self._stepper.plan, self._stepper.levels, self._context.now()
         level = plan.level(now)
         code = levels.code(level)
         return BacklightState(
@@ -90,7 +90,8 @@ class Fading(Function):
             user_level=plan.own(plan.user.target),
             code=code,
             current_ma=levels.current_ma(code),
-            on=not any(each.cover.reason in GATES and each.weight.target for each in plan.layers),
+            on=not plan.layers
+            or not any(each.cover.reason in GATES and each.weight.target for each in plan.layers),
             reason=plan.reason(now) if plan.layers else "user",
             fading=bool(self._fades),
             online=self.device.online,

@@ -47,10 +47,15 @@ class Note:
     def __init__(self, path: str) -> None:
         self.path = path
         self._map: mmap.mmap | None = None
+        self._lights: dict[str, bytes] = {}
+        self._rest = b""
 
-    def write(self, state: State) -> None:
+    def write(self, state: State, only_light: str | None = None) -> None:
         """Only the first write, and one that outgrows the file, can raise `OSError`."""
-        body = _encode(state)
+        if only_light in state.backlights:
+            body = self._with_light(state, only_light)
+        else:
+            body, self._lights = _encode(state), {}
         data, mapped = _head(body) + body, self._map
         if mapped is not None and len(data) <= (half := len(mapped) // 2):
             mapped[: len(data)] = data
@@ -66,6 +71,16 @@ class Note:
         if self._map is not None:
             self._map.close()
             self._map = None
+
+    def _with_light(self, state: State, name: str) -> bytes:
+        """The state's JSON. In a run of changes to backlights, all else is encoded only once."""
+        names = [name]
+        if name not in self._lights:
+            rest = msgspec.structs.asdict(state)
+            names, self._rest = list(rest.pop("backlights")), _encode(rest)[1:]
+        for each in names:
+            self._lights[each] = _encode({each: state.backlights[each]})[1:-1]
+        return b'{"backlights":{%b},%b' % (b",".join(self._lights.values()), self._rest)
 
 
 def _head(body: bytes) -> bytes:

@@ -95,12 +95,15 @@ class Wanted:
         self.state.suspended = suspended
         self.keep()
 
-    def keep(self) -> None:
-        """Put the state in the note. It takes microseconds, and never fails the caller."""
+    def keep(self, only_light: str | None = None) -> None:
+        """Put the state in the note. It takes microseconds, and never fails the caller.
+
+        Name a backlight if only its record has changed, which is quicker on a large board.
+        """
         if self._note is None or self._retry is not None:
             return
         try:
-            self._note.write(self.state)
+            self._note.write(self.state, only_light)
         except OSError as error:
             if not self._failing:
                 log.warning("cannot keep the wanted state", file=self._note.path, error=str(error))
