@@ -265,6 +265,8 @@ class Device:
         self.alarm.set()
         if self.supply is not None:
             await self.supply.release(self)
+            if not self.supplied:  # Perhaps it never rose, and then tells nobody.
+                self.supply_switched(False)
 
     async def restart(self, cause: str, *, but_bias: bool = False) -> bool:
         """Reset the chip and start it again. Returns false if nothing can reset it now.
@@ -378,6 +380,8 @@ class Device:
     def _failed(self, error: Exception) -> Offline:
         self.ready = False
         self.alarm.set()
+        if not (self.powered or self.supplied):
+            return Offline(f"{self.name} has no power: its supply is off")
         if isinstance(error, _LostRegisters):
             self._note_reset("lost_registers")
             for function in self.functions:

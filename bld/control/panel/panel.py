@@ -141,8 +141,11 @@ class Panel:
                     raise
         return PanelState(self.name, goal)
 
-    async def reconcile(self, cause: str) -> None:
-        """Go to what is wanted, and allowed. A failure is tried again, less and less often."""
+    async def reconcile(self, cause: str, patient: bool = False) -> None:
+        """Go to what is wanted, and allowed. A failure is tried again, less and less often.
+
+        With `patient`, that pause is kept while a chip has no supply: it only seems to be back.
+        """
         with anyio.CancelScope(shield=True):
             self._reconciling = False
             if self._record.phase is None and self.parts.online and not self._released:
@@ -153,7 +156,10 @@ class Panel:
                 if self._released or (self._context.stopping and self._state == "off"):
                     return
                 if self._retry is not None:
+                    if patient and self._state == "off" and not self.parts.supplied:
+                        return
                     self._retry.cancel()
+                    self._retry = None
                 if self.goal != "off":
                     self.parts.require_online()
                 try:
@@ -185,7 +191,7 @@ class Panel:
         self.waiting.look_again()
         if not self._reconciling:
             self._reconciling = True
-            self._context.spawn(self.reconcile, cause)
+            self._context.spawn(self.reconcile, cause, True)
 
     def rails_lost(self) -> None:
         """The panel needs its whole sequence again, and no light until then."""

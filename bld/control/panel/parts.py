@@ -59,6 +59,10 @@ class Parts:
         return all(device.online for device in self.devices.values())
 
     @property
+    def supplied(self) -> bool:
+        return all(device.supplied for device in self.devices.values())
+
+    @property
     def lit(self) -> bool:
         return any(light.written_code for light in self.backlights.values())
 

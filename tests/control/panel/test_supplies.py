@@ -1,10 +1,14 @@
 """Supplies, least off times, signals from the display stack, and groups in a panel's steps."""
 
+import asyncio
+
 import pytest
 from pytest import approx
 
 from bld.config import BoardError, parse_board
+from bld.plugin import HardwareError
 from bld.protocol.errors import Busy, Expired, Invalid, Offline
+from bld.sim import Simulator
 from tests.control.boards import PANEL, cover, led, light, panel_lines, pmic, rails
 from tests.harness import Bench, cie, virtual
 
@@ -357,3 +361,59 @@ async def test_a_light_that_comes_with_the_supply_waits_for_its_step():
         await bench.call("panel.signal", name="display")
         await on
         assert light(bench, "strip") == HALF
+
+
+@virtual
+async def test_a_panel_whose_chip_is_dead_is_not_power_cycled_without_a_pause():
+    async with Bench(UNATTENDED) as bench:
+        await bench.call("panel.on")
+        await bench.call("system.suspend")
+        bench.inject("right", "bus_error")
+        bench.mark()
+        with pytest.raises(Offline):
+            await bench.call("system.resume")
+        await bench.wait(30_000)
+        assert len(bench.happened("panel.starting")) == 3  # At once, then after 5 s and 10 s more.
+        bench.inject("right", "bus_error", active=False)
+        await bench.wait(10_000)
+        assert both(bench) == (HALF, HALF)
+
+
+@virtual
+async def test_a_transfer_that_fails_after_the_supply_fell_leaves_no_chip_offline():
+    async with Bench(HALVES + SCREEN) as bench:
+        on = bench.start("panel.on")
+        await bench.wait(100)
+        bench.inject("left", "bus_hang", count=1, duration_ms=1800)
+        await bench.call("panel.signal", name="display")
+        with pytest.raises(Offline):
+            await on
+        await bench.wait(10_000)
+        assert (await bench.call("status"))["devices"]["left"]["online"]
+
+
+class LateExpander(Simulator):
+    there = False
+
+    def line(self, owner, pin, address):
+        line = super().line(owner, pin, address)
+        if owner == "supply:lcd":
+            drive = line.set
+            line.set = lambda level: drive(level) if self.there else self.refuse()
+        return line
+
+    def refuse(self):
+        raise HardwareError("no such GPIO controller")
+
+
+@virtual
+async def test_a_supply_whose_line_comes_late_is_used_then():
+    async with Bench(HALVES, sim=LateExpander(asyncio.get_running_loop().clock)) as bench:
+        with pytest.raises(Offline, match="the supply lcd cannot be switched"):
+            await bench.call("backlight.set", device="left", level=0.5)
+        await bench.wait(10_000)
+        bench.sim.there = True
+        await bench.wait(6000)
+        await bench.call("backlight.set", device="left", level=0.5)
+        await bench.wait(50)
+        assert both(bench) == (HALF, 0)
