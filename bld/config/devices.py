@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from bld.config.model import DeviceConfig
+from bld.config.ranges import KEYS, chip_range
 from bld.config.report import BoardError, Path, Report, alternatives, closest, dotted, shown
 from bld.config.scalars import between, folded, other_unit
 from bld.config.shapes import check_supported
@@ -99,9 +100,17 @@ def read_device(raw: object, at: Path, chips: Chips, report: Report) -> DeviceCo
         report.add((*at, "chip"), str(error))
         return None
     errors = report.error_count
-    reader = Reader(report, plugin.address)
+    table = raw | {"chip": name}
+
+    def own_range(key: Path) -> Range | None:
+        if (name := dotted(key[len(at) :])) not in KEYS:
+            return None
+        partial = Reader(Report(""), plugin.address).read(table, plugin.settings, at)
+        return chip_range(name, partial, lambda each: idle_driver(plugin, each))
+
+    reader = Reader(report, plugin.address, own_range)
     try:
-        settings = reader.read(raw | {"chip": name}, plugin.settings, at)
+        settings = reader.read(table, plugin.settings, at)
         if report.error_count == errors:
             reader.note(_driver_problems(plugin, settings), at)
         else:

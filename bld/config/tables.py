@@ -1,7 +1,7 @@
 """Reading TOML's tables into `Settings`."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from bld.config import wiring
@@ -18,7 +18,13 @@ MAX_ITEMS = 256
 class Reader:
     """Reports what it cannot read, and puts `UNKNOWN` in its place."""
 
-    def __init__(self, report: Report, usual_address: int | None = None) -> None:
+    def __init__(
+        self,
+        report: Report,
+        usual_address: int | None = None,
+        chip_range: Callable[[Path], Range | None] = lambda _: None,
+    ) -> None:
+        self._chip_range = chip_range
         self._report = report
         self._usual_address = usual_address
 
@@ -36,10 +42,17 @@ class Reader:
             if kind == int | str:
                 kind, values = (str, None) if isinstance(raw, str) else (int, values)
             name = next(part for part in reversed(at) if isinstance(part, str))
-            return read_scalar(raw, kind, values, name)
+            try:
+                return read_scalar(raw, kind, values, name)
+            except Refused:
+                read_scalar(raw, kind, self._narrowed(values, at), name)  # A better refusal.
+                raise
         except Refused as refusal:
             self._report.add(at, str(refusal))
             return UNKNOWN
+
+    def _narrowed(self, values: Values, at: Path) -> Values:
+        return (isinstance(values, Range) and self._chip_range(at)) or values
 
     def note(self, problems: Iterable[Problem], at: Path) -> None:
         """Report problems, but not with a key that an earlier check has already refused."""
@@ -64,9 +77,8 @@ class Reader:
                     found.setdefault(meant, UNKNOWN)
         for name, key in known.items():
             if name not in found and key.default is dataclasses.MISSING:
-                self._report.add(
-                    (*at, name), f"is required; allowed: {describe(key.type, key.values)}"
-                )
+                allowed = describe(key.type, self._narrowed(key.values, (*at, name)))
+                self._report.add((*at, name), f"is required; allowed: {allowed}")
                 found[name] = UNKNOWN
         if self._report.error_count == errors:
             table = kind(**found)
