@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bld.config.unknown import GUESSES, guess
-from bld.plugin import Driver, Range
+from bld.plugin import Driver, Range, Steps
 
 Ends = tuple[float, float]
 KEYS = (
@@ -33,7 +33,7 @@ def chip_range(key: str, settings: Any, driver_of: Callable[[Any], Driver]) -> R
 
 
 def _ends(driver: Driver) -> dict[str, Ends]:
-    steps = {}
+    steps: dict[str, Steps] = {}
     if bias := driver.bias:
         steps |= {"bias.positive_v": bias.positive_steps, "bias.negative_v": bias.negative_steps}
     if flash := driver.flash:
