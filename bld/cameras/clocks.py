@@ -1,4 +1,4 @@
-"""Finds the clock that a camera's stamps are in, as drivers' own word for it can be wrong."""
+"""The clock that a camera's stamps are in, found by looking, as a driver's flag can be wrong."""
 
 import time
 from collections.abc import Callable

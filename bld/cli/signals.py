@@ -1,4 +1,4 @@
-"""Lets a command clean up when it is told to end."""
+"""Signal handling that lets a command clean up when it is told to end."""
 
 import contextlib
 import signal

@@ -1,4 +1,4 @@
-"""Renews a client's leases, and notices when one ends."""
+"""The keeper of a client's leases: it renews them, and notices when one ends."""
 
 import weakref
 from collections.abc import Callable

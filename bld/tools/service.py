@@ -1,4 +1,4 @@
-"""Installs the files of `systemd/` for the Python that is running, and removes them again."""
+"""Installing the files of `systemd/` for the Python that is running, and removing them again."""
 
 import glob
 import grp

@@ -29,7 +29,7 @@ EACH_CHANNEL = "for each channel. That is unconfirmed: a single LED may get twic
 class Pins(Settings):
     enable: Annotated[LineAddress | None, "EN; leave it out if it is tied high"] = None
     strobe: Annotated[LineAddress | None, "STRB"] = None
-    txmask: Annotated[LineAddress | None, "Txmask, if we drive it and not the modem"] = None
+    txmask: Annotated[LineAddress | None, "Txmask, if bld drives it and not the modem"] = None
     enp: Annotated[LineAddress | None, "ENP, which switches the positive rail"] = None
     enm: Annotated[LineAddress | None, "ENM, which switches the negative rail"] = None
 
@@ -154,7 +154,7 @@ class FlashTable(FlashSettings):
     ]
     trigger: Annotated[
         Literal["i2c", "strobe"] | None,
-        "How we light it; by default through `pins.strobe` if that is wired. Choose `i2c` where"
+        "How bld lights it; by default through `pins.strobe` if that is wired. Choose `i2c` where"
         " a sensor drives that line, which is then only watched",
     ] = None
     channels: Annotated[int, r.FLASH_CHANNELS] = 2

@@ -1,3 +1,5 @@
+"""The `machine` fixture: sensors and an input device in a folder."""
+
 import pytest
 
 from tests.auto.rig import Machine

@@ -1,3 +1,5 @@
+"""The on/off driver on its twin."""
+
 import pytest
 
 from tests.chips.rig import EN, board, refusal

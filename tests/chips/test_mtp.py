@@ -1,3 +1,5 @@
+"""`bld mtp` on the RT4539A's twin."""
+
 import io
 import os
 import signal

@@ -1,3 +1,5 @@
+"""The RT4531's driver on its twin."""
+
 import os
 import random
 import termios

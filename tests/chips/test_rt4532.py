@@ -1,3 +1,5 @@
+"""The RT4532's driver on its twin."""
+
 import itertools
 
 import pytest

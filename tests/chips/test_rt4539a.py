@@ -1,3 +1,5 @@
+"""The RT4539A's driver on its twin."""
+
 import itertools
 
 import pytest

@@ -1,3 +1,5 @@
+"""The RT8568A's driver on its twin."""
+
 import pytest
 
 from bld.config import parse_board

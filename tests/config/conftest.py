@@ -1,3 +1,5 @@
+"""Fixtures for the tests of the board file."""
+
 import sys
 import textwrap
 

@@ -1,3 +1,5 @@
+"""Fixtures for the tests of the Linux ports."""
+
 import pytest
 
 from bld.hardware.linux import LinuxBackend

@@ -1,3 +1,5 @@
+"""The sysfs port on a folder."""
+
 import shutil
 
 import pytest

@@ -1,4 +1,4 @@
-"""A Txmask line that we drive: active while any radio holds a lease on it."""
+"""A Txmask line that the daemon drives: active while any radio holds a lease on it."""
 
 from bld.control.device.device import Device
 from bld.control.flash.emitter import Emitter

@@ -1,4 +1,4 @@
-"""Whether this machine has the sensors and input devices that the rules of `bld auto` name."""
+"""`bld doctor`'s findings on the sensors and input devices that the rules of `bld auto` name."""
 
 import os
 import time

@@ -1,3 +1,5 @@
+"""Levels, steps and fades."""
+
 from itertools import pairwise
 
 import pytest

@@ -1,3 +1,5 @@
+"""Holds on a backlight."""
+
 import pytest
 from pytest import approx
 

@@ -1,3 +1,5 @@
+"""Flags, bus errors and recovery."""
+
 from itertools import pairwise
 
 import pytest

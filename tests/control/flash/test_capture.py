@@ -1,3 +1,5 @@
+"""Captures: dimming, firing and restoring."""
+
 import pytest
 from pytest import approx
 

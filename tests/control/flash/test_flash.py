@@ -1,3 +1,5 @@
+"""Torches, pulses and armings, and their limits."""
+
 import contextlib
 
 import anyio

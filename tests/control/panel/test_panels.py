@@ -1,3 +1,5 @@
+"""Panels and their sequences."""
+
 import asyncio
 import itertools
 

@@ -1,3 +1,5 @@
+"""Bias rails: their order and their voltages."""
+
 import pytest
 from pytest import approx
 
