@@ -33,7 +33,7 @@ class FlashControl(Function):
         wanted = device.context.wanted
         self.thermal = Thermal(device.driver.flash.settings, wanted.flash(self.name), wanted.keep)
         self.emitter = Emitter(device, device.driver.flash)
-        self.igniter = Igniter(self.emitter, lambda: self.cap.max_ma)
+        self.igniter = Igniter(self.emitter)
         self.txmask = Txmask(device, self.emitter, leases)
         self.session: Lease | None = None
         self.use: Use | None = None

@@ -1,7 +1,7 @@
 """Turns at a flash, or at a group of them as one. A lone flash is a group of one."""
 
 import contextlib
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 
 import anyio
 from msgspec import structs
@@ -14,7 +14,7 @@ from bld.control.flash.battery import Demand, PowerBudget
 from bld.control.flash.use import Burn, Mode, Pulse, Use
 from bld.control.leases import Lease, Leases, check_length
 from bld.protocol import params as p
-from bld.protocol.errors import Busy, Invalid
+from bld.protocol.errors import Busy, Invalid, Limit
 from bld.protocol.results import FlashState, Shot
 
 Pulses = Mapping[FlashControl, Pulse]
@@ -65,10 +65,22 @@ class FlashGroup:
         self, request: p.Mixed, current_ma: float, duration_ms: float, *, armed: bool = False
     ) -> Pulses:
         timed = getattr(request, "start_at", None) is not None
-        return {
-            flash: flash.pulse(current_ma * share, duration_ms, armed=armed, timed=timed)
-            for flash, share in self.shares(request).items()
-        }
+        return self.parts(
+            request,
+            lambda x, share: x.pulse(current_ma * share, duration_ms, armed=armed, timed=timed),
+        )
+
+    def parts(self, request: p.Mixed, part: Callable[[FlashControl, float], Pulse]) -> Pulses:
+        """Each member's part, given its share. A refusal names the member whose limit it is."""
+        parts = {}
+        for flash, share in self.shares(request).items():
+            try:
+                parts[flash] = part(flash, share)
+            except Limit as error:
+                if flash.name == self.name:
+                    raise
+                raise Limit(f"{flash.name}: {error}", **error.data) from None
+        return parts
 
     @contextlib.asynccontextmanager
     async def turn(
@@ -172,7 +184,10 @@ class FlashGroup:
 
 
 def burns_of(mode: Mode, pulses: Pulses) -> firing.Burns:
-    return {flash: Burn(mode, pulse) for flash, pulse in pulses.items()}
+    def share() -> float:
+        return min(flash.cap.max_ma / pulse.current_ma for flash, pulse in pulses.items())
+
+    return {flash: Burn(mode, pulse, share) for flash, pulse in pulses.items()}
 
 
 def _holds(lease: Lease, flash: FlashControl) -> bool:

@@ -26,9 +26,8 @@ class Cue:
 
 
 class Igniter:
-    def __init__(self, emitter: Emitter, cap_ma: Callable[[], float]) -> None:
+    def __init__(self, emitter: Emitter) -> None:
         self._emitter = emitter
-        self._cap_ma = cap_ma
         self._device = emitter.device
         self._faults = emitter.device.faults
         self._now = emitter.device.context.now
@@ -90,9 +89,10 @@ class Igniter:
         self._device.worker.tell(callback, *args)
 
     def _capped(self, burn: Burn) -> Pulse:
-        if (cap := self._cap_ma()) >= burn.granted.current_ma:
-            return burn.granted
-        return burn.granted.at_most(self.steps(burn.mode).at_most(cap))
+        granted = burn.granted
+        if (share := burn.share()) >= 1:
+            return granted
+        return granted.at_most(self.steps(burn.mode).at_most(granted.current_ma * share))
 
     def _load(self, burn: Burn) -> None:
         burn.pulse = pulse = self._capped(burn)

@@ -20,7 +20,7 @@ from bld.protocol.results import FlashLease, LeaseKind, Shot
 
 
 async def torch(group: FlashGroup, request: p.FlashTorch) -> FlashLease:
-    asked = {x: x.torch(request.current_ma, share) for x, share in group.shares(request).items()}
+    asked = group.parts(request, lambda x, share: x.torch(request.current_ma, share))
     lease_ms = group.lease_length(request.lease_ms)
     async with contextlib.AsyncExitStack() as stack:
         use = await stack.enter_async_context(

@@ -77,6 +77,8 @@ class Burn:
     granted: Pulse
     """What the budgets allow. `pulse` is that under the present cap."""
     pulse: Pulse = field(init=False)
+    share: Callable[[], float] = lambda: 1.0
+    """How much of `granted` the present caps leave, alike for a group's members. Any thread."""
     touched: bool = False
     """The chip must be switched off afterwards."""
     enabled_at: float | None = None

@@ -5,7 +5,7 @@ from pytest import approx
 
 from bld.config import parse_board
 from bld.errors import BldError
-from bld.protocol.errors import Busy, Cooldown, Expired, Invalid, UnknownDevice
+from bld.protocol.errors import Busy, Cooldown, Expired, Invalid, Limit, UnknownDevice
 from tests.control.boards import cover
 from tests.harness import Bench, virtual
 
@@ -68,6 +68,33 @@ async def test_a_cap_on_one_lowers_both_in_proportion():
         await bench.call("flash.hold", device="white", max_current_ma=500)
         await bench.call("flash.fire", mix={"amber": 0.6}, **SHOT)
         assert both(bench, "peak_flash_ma") == [500, 300]
+
+
+@virtual
+async def test_a_cap_that_comes_later_also_keeps_the_colour():
+    async with Bench(board()) as bench:
+        await bench.call("flash.torch", device="rear", current_ma=200, mix={"amber": 0.5})
+        hold = await bench.call("flash.hold", max_current_ma=100)
+        assert both(bench, "flash_ma") == [100, 50]
+        await bench.call("lease.release", lease=hold["lease"])
+        assert both(bench, "flash_ma") == [200, 100]
+        await bench.call("flash.off")
+        at = bench.clock.now() + 1
+        shot = bench.start("flash.fire", mix={"amber": 0.6}, start_at=at, **SHOT)
+        await bench.wait(950)
+        await bench.call("flash.hold", device="white", max_current_ma=500)
+        assert ((await shot)["limited"], both(bench, "peak_flash_ma")) == (True, [500, 300])
+
+
+@virtual
+async def test_members_with_unequal_limits_keep_their_proportion_under_the_power_budget():
+    text = board(rest="[power]\nbattery_ma = 2000").replace("_ma = 1000", "_ma = 500", 1)
+    async with Bench(text) as bench:
+        with pytest.raises(Limit, match="white"):
+            await bench.call("flash.fire", **SHOT)
+        await bench.call("flash.fire", mix={"white": 0.4}, **SHOT)
+        # White draws 4 mA for each of its own and amber 2; 0.4 of 600 goes down to a step.
+        assert both(bench, "peak_flash_ma") == [200, 600]
 
 
 @pytest.mark.parametrize("end", ["lease", "thermal", "off", "fault"])
