@@ -18,8 +18,6 @@ LEASE_S = 15.0
 """How long a cap outlives a `bld auto` that hangs. One that ends takes its caps with it."""
 RENEW_S = LEASE_S / 3
 RETRY_S = 2.0
-TOP = 2**31 - 1
-"""The priority of a cap that no app's hold may override."""
 
 
 class Call(Protocol):

@@ -3,7 +3,7 @@
 import contextlib
 import math
 
-from bld.auto.follower import TOP, Call, Follower, Hold
+from bld.auto.follower import Call, Follower, Hold
 from bld.auto.inputs import Inputs
 from bld.auto.rules import idle_caps
 from bld.client.events import Event
@@ -11,6 +11,8 @@ from bld.config.auto import IdleRule
 from bld.protocol.errors import RequestError
 
 LID = "lid"
+LOWEST = -(2**31)
+"""The priority of a cap that gives way to every app's hold."""
 
 
 class Idle(Follower):
@@ -63,12 +65,12 @@ class Idle(Follower):
             caps, pause = idle_caps(self._rule, self._now() - max(self._since, self._inputs.last))
         due = self._now() + pause
         holds: dict[object, Hold] = {
-            after: self._cap(level, f"no input for {after:g} s", -TOP)
+            after: self._cap(level, f"no input for {after:g} s", priority=LOWEST)
             for after, level in caps.items()
             if level or self._inputs.can_wake()
         }
         if self._rule.lid and self._inputs.lid_closed:
-            holds[LID] = self._cap(0, "the lid is closed", TOP)
+            holds[LID] = self._cap(0, "the lid is closed", firm=True)
         presses, self._presses = self._presses, 0
         if presses:
             delta = min(max(presses * self._rule.key_step, -1), 1)
@@ -95,7 +97,7 @@ class Idle(Follower):
             if on:
                 self._since = self._now()
 
-    def _cap(self, level: float, label: str, priority: int) -> Hold:
+    def _cap(self, level: float, label: str, **rank: int) -> Hold:
         rule = self._rule
-        params = {"device": rule.backlight, "max_level": level, "priority": priority}
+        params = {"device": rule.backlight, "max_level": level, **rank}
         return Hold("backlight.hold", label, params | {"fade_ms": rule.fade_ms, "fade_out_ms": 0})

@@ -2,7 +2,7 @@
 
 import math
 
-from bld.auto.follower import TOP, Call, Follower, Hold
+from bld.auto.follower import Call, Follower, Hold
 from bld.auto.poller import Inbox, Poller
 from bld.auto.rules import limit_applies
 from bld.auto.sensors import sensor_of
@@ -52,7 +52,7 @@ class Limit(Follower):
         """The flash comes first, as it does the most harm."""
         rule = self._rule
         flash = {"max_current_ma": rule.max_flash_ma}
-        light = {"max_level": rule.max_level, "priority": TOP, "fade_ms": FADE_S * 1000}
+        light = {"max_level": rule.max_level, "firm": True, "fade_ms": FADE_S * 1000}
         return {
             (method, name): Hold(method, label, {"device": name, **params})
             for method, cap, names, params in (

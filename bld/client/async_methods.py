@@ -86,15 +86,16 @@ class Backlight(Group, prefix="backlight."):
 
     def hold(
         self, *, level: float | None = None, max_level: float | None = None, priority: int = 0,
-        fade_ms: float = 0, fade_out_ms: float | None = None, lease_ms: float = 10000,
-        while_connected: bool = True, label: str | None = None, device: str | None = None,
-        deadline: float | None = None,
+        firm: bool = False, fade_ms: float = 0, fade_out_ms: float | None = None,
+        lease_ms: float = 10000, while_connected: bool = True, label: str | None = None,
+        device: str | None = None, deadline: float | None = None,
     ) -> Opening[AsyncLease[r.Lease]]:
         """Put a `level` or a `max_level` on top of the user's level.
 
         level: Show this level, from 0 to 1.
         max_level: Stay at or under this level.
         priority: Of several holds with a `level`, the highest shows.
+        firm: With `max_level`: no other hold and no screen flash gets past it.
         fade_ms: How long the change takes.
         fade_out_ms: How long the way back takes; by default `fade_ms`.
         lease_ms: How long the lease lasts unless it is renewed.

@@ -62,6 +62,8 @@ class BacklightHold(OnDevice, kw_only=True):
     """Stay at or under this level."""
     priority: Annotated[int, Meta(ge=-(2**31), lt=2**31)] = 0
     """Of several holds with a `level`, the highest shows."""
+    firm: bool = False
+    """With `max_level`: no other hold and no screen flash gets past it."""
     fade_ms: Amount = 0
     """How long the change takes."""
     fade_out_ms: Amount | None = None

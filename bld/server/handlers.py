@@ -156,7 +156,7 @@ class Handlers:
 
     async def flash_off(self, request: p.OnDevice, _: Caller) -> r.FlashState:
         """Without `device` on a board with several flashes, all go off."""
-        self._board.camera.abort_screen_flashes("flash.off", only_waiting=True)
+        self._board.camera.abort_screen_flashes("flash.off", only_scheduled=True)
         group = self._flash_or_all(request)
         if failures := await together([flash.off("flash.off") for flash in group.members]):
             raise failures[0]

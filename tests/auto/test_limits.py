@@ -164,3 +164,23 @@ def test_a_sensor_that_takes_anothers_folder_is_not_mistaken_for_it(machine):
     machine.write(LIGHT, name="isl29018")
     with pytest.raises(SensorError, match="there are isl29018"):
         sensor.read()
+
+
+@virtual
+async def test_a_screen_flash_stays_under_the_cap_and_says_so(machine):
+    machine.celsius(80)
+    async with Rig(machine, DIMMING) as rig:
+        await rig.call("backlight.set", level=0.2)
+        await rig.call("backlight.hold", level=1, priority=2**31 - 1)
+        await asyncio.sleep(1)
+        shot = rig.bench.start("camera.capture", screen="pmic", duration_ms=500)
+        assert await rig.level(after=0.2) == 0.5
+        assert ((await shot)["outcome"], (await shot)["limited"]) == ("fired", True)
+
+
+@virtual
+async def test_a_cap_of_0_refuses_a_screen_flash_with_the_cause(machine):
+    machine.celsius(80)
+    async with Rig(machine, DIMMING.replace("max_level = 0.5", "max_level = 0")) as rig:
+        with pytest.raises(RequestError, match="cpu-thermal is at 80 °C"):
+            await rig.call("camera.capture", screen="pmic", duration_ms=500)

@@ -68,10 +68,12 @@ class Cover(NamedTuple):
     priority: int = 0
     lease: Lease | None = None
     """A hold's."""
+    firm: bool = False
+    """A hold's cap that lies above the camera's covers."""
 
     @property
     def rank(self) -> tuple[int, int]:
-        return _TIERS.index(self.reason), self.priority
+        return _TIERS.index("power_budget" if self.firm else self.reason), self.priority
 
 
 class Layer(NamedTuple):

@@ -85,6 +85,8 @@ class Lighting:
         level = request.level if request.max_level is None else request.max_level
         if level is None or None not in (request.level, request.max_level):
             raise Invalid("give exactly one of level and max_level")
+        if request.firm and request.max_level is None:
+            raise Invalid("only a cap can be firm; give max_level in place of level")
         fade_out_ms = request.fade_ms if request.fade_out_ms is None else request.fade_out_ms
         _check_fade(max(request.fade_ms, fade_out_ms))
         _require_in_service(members)
@@ -95,7 +97,7 @@ class Lighting:
             await together([_shown(m, m.uncover(key, motion), cause) for m in members])
 
         lease = self._leases.grant("hold", name, request.lease_ms, limits.LEASE_MS, lift)
-        cover = Cover("hold", level, request.level is None, request.priority, lease)
+        cover = Cover("hold", level, request.level is None, request.priority, lease, request.firm)
         cause = "backlight.hold"
         motion = Motion(cause, self._context.now(), request.fade_ms, in_step=len(members) > 1)
         failures = await together([_shown(m, m.cover(key, cover, motion), cause) for m in members])

@@ -41,7 +41,7 @@ class Camera:
         self._backlights = backlights
         self._leases = leases
         self._exposures: set[Use] = set()
-        self._waiting: set[Use] = set()
+        self._scheduled: set[Use] = set()
 
     async def capture(self, group: FlashGroup, request: p.CameraCapture) -> Shot:
         if request.current_ma is None:
@@ -79,18 +79,19 @@ class Camera:
                     async with self._covered(dimming | full):
                         shot = await self._expose(name, screens, use, request)
                 else:
+                    self._scheduled.add(use)
                     async with self._covered(dimming):
                         await self._await_start(use, screens, request.start_at, request.lease)
                         async with self._covered({} if use.stopped_by else full):
                             shot = await self._expose(name, screens, use, request)
         finally:
             self._exposures.discard(use)
-            self._waiting.discard(use)
+            self._scheduled.discard(use)
         self._context.publish("camera.captured", name, CAUSE, shot)
         return shot
 
-    def abort_screen_flashes(self, cause: str, *, only_waiting: bool = False) -> None:
-        for use in self._waiting if only_waiting else self._exposures:
+    def abort_screen_flashes(self, cause: str, *, only_scheduled: bool = False) -> None:
+        for use in self._scheduled if only_scheduled else self._exposures:
             use.stop(cause)
 
     async def _shoot(
@@ -146,15 +147,21 @@ class Camera:
             screen.device.require_online()
             if not screen.state().on:
                 raise Busy(f"{screen.name} is blanked or its panel is off; switch it on first")
+            for cap in (layer.cover for layer in screen.plan.layers if layer.weight.target):
+                if cap.firm and cap.lease and not cap.level:
+                    why = f": {cap.lease.label}" if cap.lease.label else ""
+                    raise Limit(
+                        f"{screen.name} may not flash, as a firm hold keeps it dark{why}",
+                        cause="backlight.hold",
+                        label=cap.lease.label,
+                    )
 
     async def _await_start(
         self, use: Use, screens: Sequence[BacklightControl], start_at: float, lease: str | None
     ) -> None:
         """Wait until the screens must begin to rise, to be at their maximum at `start_at`."""
         rise_s = max(x.chip.lag_ms / 1000 + COLD_START_S * (not x.showing) for x in screens)
-        self._waiting.add(use)
         await use.wait(start_at - rise_s - SCREEN_LEAD_S)
-        self._waiting.discard(use)
         if lease is not None and lease not in self._leases.live:
             use.stop("its lease ended")
         if not use.stopped_by:
@@ -172,16 +179,20 @@ class Camera:
         for screen in screens:
             screen.device.require_online()
         states, started = [screen.state() for screen in screens], self._context.now()
-        limited = any(screen.plan.whole(started) < 1 for screen in screens)
+        levels = [screen.plan.whole(started) for screen in screens]
         self._context.publish("camera.exposing", name, CAUSE, duration_ms=duration_ms)
         await use.wait(started + duration_ms / 1000)
         ended = self._context.now()
+        last = [screen.plan.whole(ended) for screen in screens]
+        limited = min(levels + last) < 1
         shot = Shot(name, "fired", states[0].current_ma, duration_ms, started, ended, limited)
         if use.stopped_by or not all(screen.state().on for screen in screens):
             shot.outcome, shot.detail = "aborted", use.stopped_by or "the screen went off"
             shot.duration_ms = round((ended - started) * 1000, 3)
         elif not all(screen.device.online for screen in screens):
             shot.outcome, shot.detail = "fault", "offline"
+        elif request.start_at is not None and last != levels:
+            shot.outcome, shot.detail = "aborted", "a cap changed the screen's level meanwhile"
         return shot
 
     def _dimming(
