@@ -319,13 +319,69 @@ async def test_a_missed_start_is_tried_again_further_ahead(delay_ms):
         return await bench.call(method, **params)
 
     async with Bench(BOARD) as bench:
-        shot = shoot(bench, sensor(bench), slow, current_ma=800)
-        if delay_ms < 600:
-            assert whole((await shot).frame)
-        else:
-            with pytest.raises(Expired):
-                await shot
-        assert bench.twin("pmic")["pulses"] == (delay_ms < 600)
+        assert whole((await shoot(bench, sensor(bench), slow, current_ma=800)).frame)
+        assert bench.twin("pmic")["pulses"] == 1
+        assert pulse_s(bench) == pytest.approx(0.0725 + (delay_ms > 600) / 30, abs=0.001)
+
+
+@virtual
+async def test_a_daemon_that_keeps_no_moment_and_allows_no_longer_pulse_lights_nothing():
+    async def slow(method, **params):
+        await bench.wait(900 if method == "camera.capture" else 0)
+        return await bench.call(method, **params)
+
+    async with Bench(board(max_duration_ms=96)) as bench:
+        with pytest.raises(Expired):
+            await shoot(bench, sensor(bench), slow, current_ma=800)
+        assert bench.twin("pmic")["pulses"] == 0
+
+
+@virtual
+async def test_a_start_that_is_missed_after_the_pre_flashes_still_gives_a_frame():
+    async def hanging(method, **params):
+        answer = bench.start(method, **params)
+        if params.get("start_at"):
+            await asyncio.sleep(params["start_at"] - bench.clock.now() - 0.02)
+            bench.inject("pmic", "bus_hang", duration_ms=40)
+        return await answer
+
+    async with Bench(board(cooldown_ms=500)) as bench:
+        photo = await shoot(bench, sensor(bench), hanging, current_ma=800, red_eye=True)
+        assert whole(photo.frame) and len(photo.shot.pre_flashes) == 3
+        assert bench.twin("pmic")["pulses"] == 7
+
+
+@pytest.mark.parametrize("torch_ma", [0, 100])
+@virtual
+async def test_cancelling_ends_a_screen_flash_but_not_the_torch_of_another(torch_ma):
+    async with Bench(BOARD) as bench:
+        await bench.call("backlight.set", device="tablet", level=0.2)
+        if torch_ma:
+            await bench.call("flash.torch", current_ma=torch_ma, lease_ms=10_000)
+        twin = sensor(bench, Timing(0.2, 0.1), "tablet", exposure_s=0.2, output="backlight_ma")
+        task = asyncio.create_task(shoot(bench, twin, screen="tablet"))
+        while bench.twin("tablet")["backlight_ma"] < 19:
+            await bench.wait(20)
+        await bench.wait(50)
+        task.cancel()
+        await bench.wait(30)
+        assert torch_ma or bench.twin("tablet")["backlight_ma"] < 1
+        await asyncio.wait([task])
+        assert bench.twin("tablet")["backlight_ma"] < 1
+        assert bench.twin("pmic")["flash_ma"] == torch_ma
+
+
+@virtual
+async def test_a_screen_that_is_capped_in_the_middle_of_a_frame_gives_none():
+    async with Bench(BOARD) as bench:
+        twin = sensor(bench, Timing(0.2, 0.1), "tablet", exposure_s=0.2, output="backlight_ma")
+        await bench.call("backlight.set", device="tablet", level=0.2)
+        task = asyncio.create_task(shoot(bench, twin, screen="tablet"))
+        while bench.twin("tablet")["backlight_ma"] < 19:
+            await bench.wait(20)
+        await bench.wait(50)
+        await bench.call("backlight.hold", device="tablet", max_level=0.5, firm=True)
+        assert ((await task).frame, (await task).shot.limited) == (None, True)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ class PulseLimits:
 
     def __init__(self, board: r.Description, request: p.CameraCapture) -> None:
         self.timed = "start_ahead_ms" in board.limits
-        """The daemon has `start_at`."""
+        """The pulse is to have a `start_at`, which an old daemon lacks."""
         self.pre_flashes_s = 0.0
         """How long they take, with their rests."""
         self._timeouts: list[r.Span] = []

@@ -22,7 +22,7 @@ from bld.errors import BldError
 from bld.frames import AFTER_S, Frame, Source, SourceError, Window, aim
 from bld.protocol import params as p
 from bld.protocol import results as r
-from bld.protocol.errors import Expired, Invalid
+from bld.protocol.errors import Cooldown, Expired, Invalid, Limit
 
 T = TypeVar("T")
 Steps = Generator[float, None, T]
@@ -31,6 +31,8 @@ WATCHED_FRAMES = 8
 WATCHED_S = 0.2
 LEADS_S = (0.06, 0.2, 0.6)
 """How long the daemon gets to dim and prepare. A missed start is tried again with the next."""
+REST_S = 2.0
+"""The longest cool-down that is waited for, after pre-flashes whose main pulse was missed."""
 FIRST_FRAME_S = 3.0
 STALL_S, STALL_PERIODS = 1.0, 4
 FRESH_S = 1.0
@@ -79,12 +81,16 @@ class Shooting:
         preamble_s = limits.pre_flashes_s
         # A prediction holds about as far ahead as the frames were watched.
         yield from self._watch(max(WATCHED_S, preamble_s))
-        # Pre-flashes that were lit in vain are not repeated.
-        *tries, last_s = (LEADS_S[1] + preamble_s,) if preamble_s else LEADS_S
-        for lead_s in tries:
-            with contextlib.suppress(Expired):
+        # Pre-flashes are lit in vain at most once.
+        for lead_s in (LEADS_S[1] + preamble_s,) if preamble_s else LEADS_S:
+            try:
                 return (yield from self._fire(limits, lead_s))
-        return (yield from self._fire(limits, last_s))
+            except Expired as error:
+                missed = error
+        if limits.timed and not self._request.armed:
+            with contextlib.suppress(Limit):
+                return (yield from self._fire_untimed(limits))
+        raise missed
 
     def tidy(self) -> Steps[None]:
         """After `run`, however it ended: no capture goes on, and the source is closed."""
@@ -92,9 +98,9 @@ class Shooting:
         inbox.wanted = False
         if capture is not None and capture not in inbox.answered:
             capture.abandoned = True
-            # It also ends a screen flash that waits, but without a session a torch is another's.
-            if self._request.screen is None or self._request.lease:
-                with contextlib.suppress(BldError):  # The client is closed, and so its session.
+            with contextlib.suppress(BldError):  # The client is closed, and so its session.
+                ours = self._request.screen is None or self._request.lease
+                if ours or not (yield from self._flash_in_use()):
                     inbox.ask("flash.off", device=self._request.device)
         # The answer comes when the backlights are restored.
         end = inbox.now() + TIDY_S
@@ -103,6 +109,16 @@ class Shooting:
         end = inbox.now() + CLOSE_S + 2 * self._source.timing.period_s
         while not inbox.source_closed and inbox.now() < end:
             yield end
+
+    def _flash_in_use(self) -> Steps[bool]:
+        """`flash.off` ends a screen flash too, but must not put out another's torch."""
+        status, end = self._inbox.ask("status"), self._inbox.now() + TIDY_S
+        while status not in self._inbox.answered and self._inbox.now() < end:
+            yield end
+        if status not in self._inbox.answered or status.error:
+            return False
+        flashes = (device["flash"] for device in status.result["devices"].values())
+        return any(flash and flash["mode"] != "off" for flash in flashes)
 
     def _compare_clocks(self) -> Steps[None]:
         """A daemon on another machine has its own clock, known to within half a round trip."""
@@ -127,6 +143,20 @@ class Shooting:
 
         if why := (yield from self._frames_until(enough)):
             raise SourceError(f"{why}; the flash was not fired")
+
+    def _fire_untimed(self, limits: PulseLimits) -> Steps[Photo]:
+        """For a daemon that is too busy to keep a moment: a longer pulse, which needs none."""
+        limits.timed = False
+        try:
+            return (yield from self._fire(limits, 0))
+        except Cooldown as error:
+            if error.retry_after_ms > REST_S * 1000:
+                raise
+            rested = self._inbox.now() + error.retry_after_ms / 1000
+        while self._inbox.now() < rested:
+            self._collect()
+            yield rested
+        return (yield from self._fire(limits, 0))
 
     def _fire(self, limits: PulseLimits, lead_s: float) -> Steps[Photo]:
         timing, armed, frames = self._source.timing, self._request.armed, list(self._frames)
