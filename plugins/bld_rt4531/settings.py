@@ -86,6 +86,14 @@ class Rt4531Settings(DeviceSettings):
                 yield Problem(
                     "uart", 'one-wire dimming needs EN on a UART, as "/dev/ttyS1", or pins.enable'
                 )
+            elif self.uart is None:
+                yield Problem(
+                    "pins.enable",
+                    "software times the one-wire pattern on this line, so a stall or a crash just"
+                    f" as EN rises flashes the light at {self.backlight.full_ma:.4g} mA; put EN on"
+                    ' a UART\'s TX line and set `uart`, or use dimming = "pwm"',
+                    warning=True,
+                )
             return
         if self.uart is not None:
             yield Problem("uart", 'is for dimming = "one-wire"; set that, or leave uart out')

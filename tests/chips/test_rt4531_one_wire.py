@@ -119,6 +119,12 @@ def test_a_chip_fade_is_not_late_when_the_boards_own_ramp_was_still_running():
 
 
 def test_a_limit_that_a_brown_out_would_pass_is_warned_of():
-    (warning,) = parse_board(one_wire(max_current_ma=5)).warnings
+    (warning,) = parse_board(one_wire(UART, max_current_ma=5)).warnings
     assert all(word in str(warning) for word in ("20 mA", "iset_ohms", "repeat_pattern"))
-    assert parse_board(one_wire(max_current_ma=20)).warnings == ()
+    assert parse_board(one_wire(UART, max_current_ma=20)).warnings == ()
+
+
+@pytest.mark.parametrize("wiring", [EN, 'pins = { enable = "EN", pwm = "GATE" }\n'])
+def test_a_pattern_that_software_times_is_warned_of_whatever_the_limit(wiring):
+    (warning,) = parse_board(one_wire(wiring)).warnings
+    assert all(word in str(warning) for word in ("pins.enable", "20 mA", "`uart`"))
