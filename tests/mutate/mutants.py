@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 TIME_CONSTANT = re.compile(r"[A-Z_]+_(MS|US|S)")
+FLOORS = re.compile(r"[A-Z_]+_FLOORS")
+SHARED = {"PwmBacklight": "bld.plugin.pwm"}
+"""The parts of the plugin API that are a driver, by the name with which a plugin uses them."""
 WAITS = re.compile(r"Waits|Iter(ator|able)\[float\]")
 
 
@@ -23,9 +26,15 @@ class Mutant(NamedTuple):
 
 def mutants_of(package):
     """Every mutant of a plugin's package. The twin is the judge, and is left as it is."""
-    for info in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        if not info.name.startswith("twin"):
-            yield from mutants_in(importlib.import_module(f"{package}.{info.name}"))
+    root = importlib.import_module(package)
+    parts = [info.name for info in pkgutil.iter_modules(root.__path__)]
+    names = [f"{package}.{part}" for part in parts if not part.startswith("twin")]
+    modules = [root, *map(importlib.import_module, names)]
+    text = "".join(Path(each.__file__).read_text() for each in modules if each.__file__)
+    modules += [importlib.import_module(SHARED[name]) for name in SHARED if f"{name}(" in text]
+    for module in modules:
+        if module.__file__:
+            yield from mutants_in(module)
 
 
 def mutants_in(module):
@@ -51,6 +60,14 @@ def _mistakes(node, tree, names, module):
             yield f"move from bit {bit}", node.right, str(bit + 1)
         case ast.Call(func=ast.Attribute(attr="sleep"), args=[wait]):
             yield from _dropped(wait)
+        case ast.Call(func=ast.Attribute(attr="before_enable" | "before_pwm_off" as delay)):
+            yield f"drop {delay}", node, f"({ast.unparse(node)} and None)"
+        case ast.Call(func=ast.Name("Linear"), args=[_, _, floor]):
+            yield "drop the floor", floor, "1"
+        case ast.Assign(targets=[ast.Name(name)], value=table) if FLOORS.fullmatch(name):
+            for cell in ast.walk(table):
+                if isinstance(cell, ast.Constant):
+                    yield f"double {cell.value}", cell, str(2 * cell.value)
         case ast.Assign(targets=[ast.Name("lag_ms") | ast.Attribute(attr="lag_ms")]):
             yield from _dropped(node.value)
         case ast.FunctionDef(returns=ast.expr() as hint) if WAITS.search(ast.unparse(hint)):

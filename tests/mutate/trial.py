@@ -10,6 +10,8 @@ import traceback
 
 import pytest
 
+from bld import plugin
+
 CPU_LIMIT_S = 120
 """A mutant that loops for good is ended, and counts as noticed."""
 OPTIONS = (
@@ -30,6 +32,7 @@ def first_failure(package, files, others, mutant=None, likely=()):
                 _forget(package)
                 if mutant is not None:
                     sys.meta_path.insert(0, _Importer(mutant))
+                    _renew_api(mutant.module)
                 _run(files, folder, _Judge(others, likely, answer))
             except BaseException:
                 os.write(answer.fileno(), traceback.format_exc().encode())
@@ -43,6 +46,15 @@ def first_failure(package, files, others, mutant=None, likely=()):
 def _forget(package):
     for name in [name for name in sys.modules if name.partition(".")[0] == package]:
         del sys.modules[name]
+
+
+def _renew_api(name):
+    """The plugin API is imported already, so it is handed its mutant's classes."""
+    if name.startswith(f"{plugin.__name__}."):
+        sys.modules.pop(name)
+        for key, value in vars(importlib.import_module(name)).items():
+            if getattr(value, "__module__", None) == name:
+                setattr(plugin, key, value)
 
 
 def _run(files, folder, judge):

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.mutate.mutants import mutants_of
+
 DRIVER = """
 from bld.plugin import Choice, Field, Waits
 
@@ -31,6 +33,16 @@ for mutant in [None, *mutants_of("toy")]:
     failure = first_failure("toy", ["test_toy.py"], [], mutant)
     print(mutant and mutant.name, "-", failure and failure.split("::")[1], flush=True)
 """
+
+
+def test_a_driver_without_registers_has_mutants_of_its_floors_and_delays():
+    names = {mutant.name for mutant in mutants_of("bld_rt8568a")}
+    assert names >= {
+        "driver.DUTY_FLOORS: double 5",
+        "driver.Rt8568a.__init__: drop the floor",
+        "pwm.PwmBacklight.set: drop before_enable",
+        "pwm.PwmBacklight.set: drop before_pwm_off",
+    }
 
 
 def test_each_mutant_meets_the_tests_and_the_source_stays(tmp_path):
