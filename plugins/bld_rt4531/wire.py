@@ -144,6 +144,7 @@ class GpioWire(Wire):
         return fall is not None and self._end_low(fall, wait=self.SHORT) is not None
 
     def _darken_by_en(self) -> None:
+        self._clock.spin(self.SHORT / 1e6)  # A frame may have only just ended.
         self._line.set(False)
         self._clock.sleep(EN_SHUTDOWN_S)
 

@@ -128,3 +128,10 @@ def test_a_limit_that_a_brown_out_would_pass_is_warned_of():
 def test_a_pattern_that_software_times_is_warned_of_whatever_the_limit(wiring):
     (warning,) = parse_board(one_wire(wiring)).warnings
     assert all(word in str(warning) for word in ("pins.enable", "20 mA", "`uart`"))
+
+
+def test_a_shutdown_straight_after_a_frame_leaves_it_its_last_high():
+    rig = Rig(one_wire(EN)).started(0)
+    rig.light.set(512, 0)
+    rig.light.set(0, 0)
+    assert (rig.ma(), rig.twin["violations"]) == (0, [])
