@@ -116,6 +116,8 @@ async def _take_down(
 
 
 async def _reconfigure(controller: Controller, device: Device, config: DeviceConfig) -> None:
+    # Only the old driver can tell what another program has changed since the last poll.
+    await together([function.before_poll() for function in device.functions])
     async with device.lock:
         device.ready = False
         with contextlib.suppress(Offline):

@@ -181,3 +181,22 @@ async def test_a_pwm_that_cannot_be_read_is_not_switched_off(tmp_path, period, k
     """
     async with on_folders(board, tmp_path):
         assert numbers(channel, "duty_cycle", "enable") == (duty, 1)
+
+
+@pytest.mark.parametrize(
+    ("board", "files", "state"),
+    [
+        (LCD + ADOPT, {"brightness": 40}, (40, "user")),
+        (LED + ADOPT, {"brightness": 40}, (40, "user")),
+        (LCD, {"bl_power": 4}, (0, "blanked")),
+    ],
+)
+@virtual
+async def test_a_reload_keeps_a_change_that_no_poll_has_seen(board, files, state):
+    async with Bench(board) as bench:
+        await bench.call("backlight.set", level=0.4)
+        await bench.wait(500)
+        write(bench, **files)
+        await bench.reload(board + "backlight.step_floor = 0.02\n")
+        await bench.wait(POLL_MS)
+        assert (await shown(bench), read(bench, *files)) == (state, tuple(files.values()))
