@@ -1,1 +1,1 @@
-"""The long run: mixed load, kills and bad input, against a real daemon on twins."""
+"""The long run: mixed load, hardships, kills and bad input, against a real daemon on twins."""

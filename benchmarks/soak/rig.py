@@ -115,9 +115,9 @@ class Daemon:
         return child.returncode, output.decode(errors="replace")
 
     def start(self, *words: object, log: Path | None = None) -> None:
-        command = (witness.__name__, "run", self.board, "--simulate", *words)
+        command = ("run", self.board, "--simulate", *words)
         with (log or self.log).open("ab") as file:
-            self.process = self.spawn(*command, stderr=file)
+            self.process = self.spawn(witness.__name__, *command, stderr=file)
 
     def safe_off(self) -> tuple[int, str]:
         words = ("safe-off", self.board, "--simulate", "--twins", self.twins)

@@ -21,7 +21,7 @@ STRICT_BOARD = (
 NOTICE_S = 1.0
 """For a signal or a closed connection to reach a daemon on a busy machine."""
 LONG_MS = 5000
-FULL_PULSE = {"current_ma": 1000, "duration_ms": 128}
+FULL_PULSE: Json = {"current_ma": 1000, "duration_ms": 128}
 
 
 def run(daemon: Daemon, report: Report, random: Random, count: int) -> None:
@@ -175,7 +175,12 @@ class Trials:
 
     def capture(self) -> None:
         """Pre-flashes at the board's limits, and then a pulse whose deadline has passed."""
-        pre = {"pre_flashes": 2, "pre_current_ma": 1000, "pre_duration_ms": 128, "pre_gap_ms": 0}
+        pre: Json = {
+            "pre_flashes": 2,
+            "pre_current_ma": 1000,
+            "pre_duration_ms": 128,
+            "pre_gap_ms": 0,
+        }
         with self._permit():
             self._daemon.call("camera.capture", **FULL_PULSE, **pre)
         deadline = {"deadline": time.monotonic()}

@@ -61,7 +61,7 @@ class Witness:
             timeout_at = pulse["start"] + 0.032 * ((seen["registers"]["07"] & 0x1F) + 1)
         elif pulse and last.timeout_at:
             t = pulse["end"]
-        panel = self.seats.get(PANEL) or simulator.Seat(PANEL, "", pmic.clock, pmic._storage)
+        panel = self.seats.get(PANEL) or Seat(PANEL, "", pmic.clock, pmic._storage)
         sight = Sight(
             seen["flash_ma"],
             timeout_at,

@@ -173,7 +173,7 @@ class FlashControl(Function):
         def step() -> tuple[Burn | None, Pulse | None]:
             # Only the worker knows of a burn whose settings it has just been writing.
             burn = self.emitter.burn if self.use is use else None
-            return burn, burn and self.igniter.follow_cap(use, burn)
+            return burn, None if burn is None else self.igniter.follow_cap(use, burn)
 
         if self._forbidden(use.mode):
             await use.end(HOLD)
