@@ -1,6 +1,7 @@
 """One fade: when it ends, what it costs the processor, and what it costs the bus."""
 
 import itertools
+import os
 import statistics
 import time
 import tomllib
@@ -116,10 +117,12 @@ def cpu(quick: bool) -> Iterator[Line]:
         return time.thread_time() - before
 
     def wake_ups(seconds: float) -> float:
-        before = time.thread_time()
-        for _ in range(round(seconds * BacklightSettings.ramp_hz)):
-            time.sleep(1 / BacklightSettings.ramp_hz)
-        return time.thread_time() - before
+        with (folder / "brightness").open("r+b", buffering=0) as file:
+            before = time.thread_time()
+            for step in range(round(seconds * BacklightSettings.ramp_hz)):
+                time.sleep(1 / BacklightSettings.ramp_hz)
+                os.pwrite(file.fileno(), b"%d\n" % (100 + step), 0)
+            return time.thread_time() - before
 
     with rig.scratch() as root:
         (folder := root / "class/backlight/panel").mkdir(parents=True)
@@ -134,7 +137,7 @@ def cpu(quick: bool) -> Iterator[Line]:
     cases = ("a sysfs backlight on the real port", 0.4), ("an RT4832A with its twin", 0.5)
     for (what, limit), each in zip(cases, used, strict=True):
         measure = f"CPU time for a 1 s fade from {LOW_PERCENT}% to 100%, {what}"
-        note = f"as many bare sleeps: {shown(floor, 'ms')}"
+        note = f"as many bare sleeps and writes: {shown(floor, 'ms')}"
         yield compared(measure, each, theirs, "ms", limit, "rpi-backlight", note)
 
 

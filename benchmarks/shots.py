@@ -54,13 +54,16 @@ def scheduled(quick: bool) -> Iterator[Line]:
 
 def repeated(quick: bool) -> Iterator[Line]:
     """The same pulse again and again in a camera session, on an RT4832A with its backlight."""
-    sent = []
+    sent, arrivals = [], []
     with rig.Daemon(FLASH + BACKLIGHT, trace=True, BLD_SIM_BUS_KHZ="400") as daemon:
         daemon.call("backlight.set", level=0.5)
         lease = daemon.call("camera.open", lease_ms=600_000)["lease"]
         daemon.call("flash.fire", lease=lease, **SHOT)
         fire = rig.request("flash.fire", lease=lease, **SHOT)
-        for _ in range(20 if quick else 500):
+        for _ in range(20 if quick else 300):
+            time.sleep(0.005)
+            pinged = time.monotonic()
+            arrivals.append(daemon.call("ping")["t"] - pinged)
             time.sleep(0.005)
             sent.append(time.monotonic())
             daemon.socket.send(fire)
@@ -76,7 +79,15 @@ def repeated(quick: bool) -> Iterator[Line]:
     yield Line(measure, f"{transfers:g}", "", None, "≤ 4", transfers <= 4)
     wire = statistics.median(sum(map(_wire_s, each)) for each in made)
     measure = "That `flash.fire` sent to the firing write, median, at 400 kHz"
-    yield compared(measure, statistics.median(delays), wire, "ms", 2.5, "their time on the wire")
+    ends = [
+        [each[0]["t"] - start, each[-1]["t"] - each[0]["t"]]
+        for start, each in zip(sent, made, strict=True)
+    ]
+    first, rest = (shown(statistics.median(times), "ms") for times in zip(*ends, strict=True))
+    arrival = shown(statistics.median(arrivals), "ms")
+    note = f"first transfer over at {first}, the others take {rest}; a `ping` arrives in {arrival}"
+    baseline = "their time on the wire"
+    yield compared(measure, statistics.median(delays), wire, "ms", 2.5, baseline, note)
 
 
 def _wire_s(record: Record) -> float:

@@ -167,11 +167,12 @@ class BacklightControl(Fading):
         # A power budget must know where the light is, which that smoothing would hide.
         smooth = smooth and not self._context.budgeted
         if device.powered or self.active:
-            if self.chip.shared:
-                self._follow(*await device.use(self.outside.look))
-            await device.use(partial(self._stepper.show, None if smooth else 0))
-            if self.chip.shared:
-                await device.use(self.outside.put_back)
+            ramp_ms = None if smooth else 0
+            if not self.chip.shared:
+                await device.use(partial(self._stepper.show, ramp_ms))
+            elif news := await device.use(partial(self.outside.show_unless_news, ramp_ms)):
+                self._follow(*news)
+                await device.use(partial(self.outside.show, ramp_ms))
             while device.ready and (left := self.chip.pending_until() - self._context.now()) > 0:
                 await self._context.pause(left + PENDING_SLACK_S)
                 await device.call(partial(device.unattended, self._stepper.show))

@@ -34,6 +34,18 @@ class Outside:
             return level, False
         return level, None if seen.blanked and not stepper.code else seen.blanked
 
+    def show_unless_news(self, ramp_ms: float | None) -> tuple[float | None, bool | None] | None:
+        """News is returned instead, as the plan must follow it before it is shown."""
+        level, blanked = news = self.look()
+        if level is not None or blanked not in (None, self._record.blanked_outside):
+            return news
+        self.show(ramp_ms)
+        return None
+
+    def show(self, ramp_ms: float | None) -> None:
+        self._stepper.show(ramp_ms)
+        self.put_back()
+
     def catch_up(self) -> None:
         """The plan's new level came from outside too, through a partner, so it is no request."""
         self._user = self._stepper.plan.user
