@@ -103,7 +103,7 @@ class Plan(NamedTuple):
     curved: bool = False
 
     def level(self, t: float) -> float:
-        level = self.whole(t)
+        level = self.whole(t) if self.layers else self.user.at(t)
         return level if self.part is WHOLE else own_level(level, self.part.at(t), self.curved)
 
     def own(self, level: float) -> float:
@@ -150,7 +150,10 @@ class Plan(NamedTuple):
         return ramps
 
     def layer(self, key: Hashable) -> Layer | None:
-        return next((layer for layer in self.layers if layer.key == key), None)
+        for layer in self.layers:
+            if layer.key == key:
+                return layer
+        return None
 
     def with_user(self, ramp: Ramp) -> "Plan":
         return Plan(ramp, self.layers, None, self.part, self.curved)

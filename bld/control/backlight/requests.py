@@ -205,7 +205,8 @@ class Lighting:
                 if self._newest.get((member.name, want), -1) < ticket:
                     self._newest[member.name, want] = ticket
                     want(member, each.plan)
-        self._context.wanted.keep()
+        alone = len(changes) == 1 and changes[0].member.blend is None
+        self._context.wanted.keep(changes[0].member.name if alone else None)
 
 
 class _Change:
