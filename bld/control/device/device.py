@@ -72,7 +72,7 @@ class Device:
         self.last_use = context.now()
         self._record = context.wanted.device(name)
         self._opened = False
-        self._seen = False
+        self.seen = False
         """It has been started once, so its outputs are known."""
         self._down_until = -math.inf
         self._last_resort = LastResort(self)
@@ -98,7 +98,7 @@ class Device:
     @property
     def can_power_down(self) -> bool:
         """One that is offline stays up, to be probed, unless it is known to be dark."""
-        known = self._seen or self.supply is not None
+        known = self.seen or self.supply is not None
         return self.powered and (self.online or (known and not self.showing))
 
     @property
@@ -239,7 +239,7 @@ class Device:
         self.on_answer()
         for function in self.functions:
             await function.start()
-        self.ready = self._opened = self._seen = True
+        self.ready = self._opened = self.seen = True
         self.review()
         if not self.online:
             log.info("device is back", device=self.name)

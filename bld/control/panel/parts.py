@@ -196,8 +196,8 @@ class Parts:
     async def _prepare_to_light(
         self, lights: Sequence[BacklightControl], level: float | None, cause: str, *, asked: bool
     ) -> None:
-        if len(lights) > 1:
-            # Chips that are still starting would join the fade late.
+        if len(lights) > 1 or not lights[0].device.seen:
+            # A chip that is still starting would join a fade late; a first start settles its level.
             await together([light.device.use(lambda: None) for light in lights])
         self._panel.require_whole()
         # Only a new request overrides a 0 that was asked for.

@@ -417,3 +417,17 @@ async def test_a_supply_whose_line_comes_late_is_used_then():
         await bench.call("backlight.set", device="left", level=0.5)
         await bench.wait(50)
         assert both(bench) == (HALF, 0)
+
+
+@pytest.mark.parametrize("pins", ["", 'pins = { enable = "EN" }'])
+@pytest.mark.parametrize("at_start", [False, True])
+@virtual
+async def test_the_first_power_up_lights_a_chip_that_has_never_been_started(pins, at_start):
+    text = cover().replace('pins = { enable = "EN2" }', f'supply = "v"\n{pins}')
+    text += '[supplies.v]\nline = "V"\n[panels.main]\n'
+    text += 'on = [{ supply = "v" }, { backlight = "cover", level = 0.5 }]\n'
+    async with Bench(text + "on_at_start = true" * at_start) as bench:
+        if not at_start:
+            await bench.call("panel.on")
+        await bench.wait(100)
+        assert light(bench, "cover") == HALF
