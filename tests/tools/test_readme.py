@@ -27,8 +27,7 @@ def test_they_all_succeed():
             try:
                 assert any("ready" in line for line in daemon.stderr)
                 for command in commands:
-                    if command != "top":  # It runs until it is told to end.
-                        subprocess.run(BLD + shlex.split(command, True), check=True, **place)
+                    subprocess.check_output(BLD + shlex.split(command, True), **place)
                 output = subprocess.check_output([BLD[0], "-c", program], **place)
                 assert output.startswith("fired ")
             finally:
