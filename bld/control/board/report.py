@@ -7,6 +7,7 @@ from bld.control.device.device import Device
 from bld.control.device.faults import PULSE_EVENTS
 from bld.control.flash.access import FlashControl
 from bld.control.panel.rails import BiasControl
+from bld.control.panel.voltages import spans
 from bld.hardware.ports import counters
 from bld.plugin import Steps
 from bld.protocol import limits
@@ -95,7 +96,7 @@ def _backlight_info(light: BacklightControl) -> r.BacklightInfo:
 
 
 def _bias_info(bias: BiasControl) -> r.BiasInfo:
-    return r.BiasInfo(*bias.spans(), bias.chip.settings.order, bias.chip.settings.delay_ms)
+    return r.BiasInfo(*spans(bias.chip), bias.chip.settings.order, bias.chip.settings.delay_ms)
 
 
 def _flash_info(flash: FlashControl) -> r.FlashInfo:

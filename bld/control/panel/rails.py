@@ -8,9 +8,10 @@ import anyio
 
 from bld.control.device.device import Device, Restarted
 from bld.control.device.function import Function
-from bld.plugin import Bias, Driver, Rails, Reaction, Steps, Waits
-from bld.protocol.errors import Busy, Fault, Invalid, Limit, Offline
-from bld.protocol.results import BiasState, Span
+from bld.control.panel import voltages
+from bld.plugin import Bias, Driver, Rails, Reaction, Waits
+from bld.protocol.errors import Busy, Fault, Offline
+from bld.protocol.results import BiasState
 
 OFF = Rails(False, False)
 ON = Rails(True, True)
@@ -48,7 +49,7 @@ class BiasControl(Function):
         self._seen = False
         self._tripped = False
         """A fault came while they were on, so they go down even if it is gone by then."""
-        self._forget_voltages_out_of_range()
+        voltages.forget_out_of_range(self.chip, self.record)
         if self.record.on is None and self.chip.settings.on_at_start:
             self.record.on = True
 
@@ -92,20 +93,11 @@ class BiasControl(Function):
 
     @property
     def _volts(self) -> tuple[float, float]:
-        record, settings = self.record, self.chip.settings
-        return record.positive_v or settings.positive_v, record.negative_v or settings.negative_v
+        return voltages.in_force(self.chip, self.record)
 
     def state(self) -> BiasState:
         boost = self.chip.boost_v(*self._volts)
         return BiasState(self.name, self.on, self.on and self.record.sleeping, *self._volts, boost)
-
-    def spans(self) -> tuple[Span, Span]:
-        """The voltages that `bias.set` may ask for."""
-        chip, settings = self.chip, self.chip.settings
-        return (
-            _span(chip.positive_steps, settings.positive_range_v or (settings.positive_v,)),
-            _span(chip.negative_steps, settings.negative_range_v or (settings.negative_v,)),
-        )
 
     async def turn_on(self, cause: str, owner: Owner | None = None) -> None:
         async def work() -> None:
@@ -169,13 +161,7 @@ class BiasControl(Function):
         await self._exclusively(work)
 
     async def set_voltages(self, positive_v: float | None, negative_v: float | None) -> None:
-        if positive_v is None and negative_v is None:
-            raise Invalid("give positive_v, negative_v or both")
-        if negative_v is not None and negative_v > 0:
-            raise Invalid(f"negative_v is below zero: did you mean {-negative_v:g}?")
-        positive_span, negative_span = self.spans()
-        positive = _within("positive", positive_v, positive_span, self.chip.positive_steps)
-        negative = _within("negative", negative_v, negative_span, self.chip.negative_steps)
+        positive, negative = voltages.checked(self.chip, positive_v, negative_v)
 
         async def work() -> None:
             self.device.require_online()
@@ -186,7 +172,7 @@ class BiasControl(Function):
                 await self._run(partial(self.chip.set_voltages, *volts))
             record.positive_v = positive or record.positive_v
             record.negative_v = negative or record.negative_v
-            self._forget_voltages_out_of_range()
+            voltages.forget_out_of_range(self.chip, self.record)
             if volts != before:
                 self._publish("bias.changed", "bias.set")
 
@@ -208,7 +194,7 @@ class BiasControl(Function):
     def bind(self, driver: Driver) -> None:
         assert driver.bias is not None
         before, self.chip = self._volts, driver.bias
-        self._forget_voltages_out_of_range()
+        voltages.forget_out_of_range(self.chip, self.record)
         if before != self._volts:
             self._publish("bias.changed", "reload")
 
@@ -258,14 +244,6 @@ class BiasControl(Function):
         self.record.alone = False
         if self.on:
             self._note_lost("power_cut")
-
-    def _forget_voltages_out_of_range(self) -> None:
-        """The board file may have changed since they were asked for, and it has the last word."""
-        record, (positive, negative) = self.record, self.spans()
-        if positive.min == positive.max or not _inside(record.positive_v or 0, positive):
-            record.positive_v = None
-        if negative.min == negative.max or not _inside(record.negative_v or 0, negative):
-            record.negative_v = None
 
     def _configure(self) -> Rails:
         self.chip.configure(*self._volts)
@@ -369,25 +347,3 @@ class BiasControl(Function):
 
     def _publish(self, event: str, cause: str) -> None:
         self._context.publish(event, self.name, cause, self.state())
-
-
-def _span(steps: Steps, allowed: tuple[float, ...]) -> Span:
-    return Span(steps.at_least(min(allowed)), steps.at_most(max(allowed)), abs(steps.step))
-
-
-def _inside(volts: float, span: Span) -> bool:
-    return span.min - 1e-6 <= volts <= span.max + 1e-6
-
-
-def _within(rail: str, volts: float | None, span: Span, steps: Steps) -> float | None:
-    if volts is None:
-        return None
-    if not _inside(volts, span):
-        fixed = span.min == span.max
-        allowed = (
-            f"is fixed at {span.min:g}" if fixed else f"may be from {span.min:g} to {span.max:g}"
-        )
-        raise Limit(
-            f"{rail}_v {allowed}, not {volts:g}; {rail}_range_v in the board file sets that range"
-        )
-    return steps.nearest(volts)
