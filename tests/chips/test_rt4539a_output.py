@@ -90,7 +90,8 @@ def test_the_26_khz_modes_keep_their_pulses_to_400_ns(keys, lowest):
 def test_pulses_over_the_limit_are_warned_of(keys, pulse_ma, limit_ma):
     text = tablet(max_current_ma=limit_ma, **keys)
     assert Rig(text).started(100).twin["pulse_ma"] == pytest.approx(pulse_ma)
-    named = ["full_scale_ma" in str(warning) for warning in parse_board(text).warnings]
+    warnings = map(str, parse_board(text).warnings)
+    named = ["full_scale_ma" in warning for warning in warnings if "min_percent" not in warning]
     assert named == [True] * (pulse_ma > limit_ma)
 
 
