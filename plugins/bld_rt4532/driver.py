@@ -130,6 +130,7 @@ class Rt4532Backlight(Backlight):
                 registers.set({r.PWM_INPUT: False})
             if self.by_pwm:
                 self._show(code)
+            self._clock.sleep(FASTEST_MS / 1000)  # Even the fastest ramp takes time to get there.
         registers.set(wanted)
         if not self.by_pwm:
             self.park_pwm()

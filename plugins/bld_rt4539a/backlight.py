@@ -137,6 +137,7 @@ class Rt4539aBacklight(Backlight):
         registers.set({r.OUTPUT_PWM_KHZ: 26})
         if not self._from_outside:  # Without the outside duty, the light would be brighter.
             registers.set({r.DIMMING: "i2c"})
+        self._clock.sleep(_takes_ms(FASTEST) / 1000)  # Even the fastest fade takes time.
         if table.mode == "dc":  # The other modes must wait until the mapping is linear.
             registers.set({r.MODE: "dc"})
         registers.set({r.MAPPING: table.mapping, r.RESOLUTION_BITS: table.bits})
