@@ -106,7 +106,7 @@ class Daemon:
                 _require_some_hardware(board)
                 rpc = dispatcher(board, events, self._reload)
                 rpc.outputs = [logs.standard_error().spool, *([trace.spool] if trace else [])]
-                sockets.serve(rpc)
+                await sockets.serve(rpc)
                 # A collection stops the workers too, and a full one would cost a ramp two frames.
                 gc.freeze()
                 self._announce(events)

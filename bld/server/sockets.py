@@ -7,6 +7,8 @@ import socket
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Self
 
+import anyio
+
 from bld import paths
 from bld.config import DaemonSettings, TcpSettings
 from bld.errors import BldError
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 PATH_BYTES = 107
 BACKLOG = 1024
 CURVE_DESCRIPTORS = 5
+EARLY_SUBSCRIBERS_S = 0.25
+"""How long a start waits for those that have connected and not yet subscribed."""
 _TCP_OPTIONS = {
     socket.TCP_NODELAY: 1,
     # A peer whose cable was pulled counts as gone after 10 s of silence and three probes.
@@ -62,7 +66,9 @@ class Sockets:
     def unsent(self) -> bool:
         return any(service.unread.held for service in self._services)
 
-    def serve(self, rpc: Dispatcher) -> None:
+    async def serve(self, rpc: Dispatcher) -> None:
+        await self._await_subscribers()
+        self._subscribers.begin()
         self._services.append(commands := Commands(rpc, self._role))
         for listener, room in self._for_commands:
             self._open(listener, room, commands)
@@ -70,6 +76,13 @@ class Sockets:
     def check_keys(self) -> None:
         if self._keeper is not None:
             self._keeper.expel()
+
+    async def _await_subscribers(self) -> None:
+        """Handshakes need turns of the loop, and a start leaves it too few for an encrypted one."""
+        with anyio.move_on_after(EARLY_SUBSCRIBERS_S):
+            await anyio.sleep(0.001)
+            while sum(len(room.places) for _, room in self._for_commands) > len(self._subscribers):
+                await anyio.sleep(0.005)
 
     def _role(self, key: str) -> str | None:
         tcp = self._settings().tcp

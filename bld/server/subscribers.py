@@ -18,8 +18,21 @@ class Subscribers:
         self.unread = Allowance(limits.UNREAD_EVENT_BYTES_PER_CLIENT, limits.UNREAD_EVENT_BYTES)
         self.turns = Turns(lambda: False, time.monotonic)
         self._prefixes: dict[Connection, tuple[bytes, ...]] = {}
+        self._early: list[tuple[bytes, bytes]] | None = []
+        """The events of the daemon's start, until `begin`."""
+
+    def __len__(self) -> int:
+        return len(self._prefixes)
+
+    def begin(self) -> None:
+        early, self._early = self._early, None
+        for topic, body in early or ():
+            self.publish(topic, body)
 
     def publish(self, topic: bytes, body: bytes) -> None:
+        if self._early is not None:
+            self._early.append((topic, body))
+            return
         for connection, prefixes in self._prefixes.items():
             if topic.startswith(prefixes) and connection.unread.has_room():
                 connection.send([topic], body, at_once=False)

@@ -48,12 +48,13 @@ class Tcp:
         table = f"port = {self.port}\nkey_file = '{self._secret}'\nclients = [{', '.join(keys)}]"
         return pmic(rest=f"[daemon.tcp]\n{table}")
 
-    def socket(self, kind, name="a"):
+    def socket(self, kind, name="a", reconnect_ivl=100):
         client = self._daemon.context.socket(kind)
-        client.linger, client.rcvtimeo = 0, 30_000
+        client.linger, client.rcvtimeo, client.reconnect_ivl = 0, 30_000, reconnect_ivl
         client.curve_publickey, client.curve_secretkey = self._keys[name]
         client.curve_serverkey = zmq.auth.load_certificate(self._public)[0]
-        client.connect(f"tcp://127.0.0.1:{self.port + (kind == zmq.SUB)}")
+        # From another address, or one that retries a closed port may connect to itself.
+        client.connect(f"tcp://127.0.0.2:0;127.0.0.1:{self.port + (kind == zmq.SUB)}")
         return client
 
 
@@ -99,6 +100,20 @@ def test_heartbeats_are_answered(daemon):
         raw.sendall(b"\x04\x19\x05READY\x0bSocket-Type\0\0\0\x03REQ\x04\x09\x04PING\0\0hi")
         answers.read(answers.read(66)[-1])
         assert answers.read(9) == b"\x04\x07\x04PONGhi"
+
+
+def test_subscribers_that_wait_for_the_daemon_hear_that_it_started(daemon):
+    tcp = Tcp(daemon)
+    daemon.stop()
+    remote, local = tcp.socket(zmq.SUB, reconnect_ivl=2), daemon.socket(zmq.SUB, reconnect_ivl=2)
+    with remote, local:
+        for subscriber in (remote, local):
+            subscriber.subscribe(b"")
+        run = daemon.start().call("status")["run"]
+        for subscriber in (remote, local):
+            assert subscriber.poll(5000)
+            topic, body = subscriber.recv_multipart()
+            assert (topic, json.loads(body)["run"]) == (b"system.started.daemon", run)
 
 
 def test_a_removed_key_gets_no_more_events(daemon):
