@@ -9,7 +9,7 @@ import zmq
 
 import bld
 from benchmarks import latency, rig
-from benchmarks.table import Line, compared, medians
+from benchmarks.table import Line, compared, medians, shown
 
 IN_FLIGHT = 32
 
@@ -40,15 +40,27 @@ def python(quick: bool) -> Iterator[Line]:
             times.append(time.perf_counter() - start)
         return statistics.median(times)
 
+    def with_json() -> float:
+        times = []
+        for turn in range(len(requests)):
+            start = time.perf_counter()
+            params = {"device": "pmic", "code": 1000 + turn % 2}
+            message = {"jsonrpc": "2.0", "id": 1, "method": "backlight.set", "params": params}
+            daemon.socket.send_json(message)
+            daemon.socket.recv_json()
+            times.append(time.perf_counter() - start)
+        return statistics.median(times)
+
     with (
         rig.Daemon(rig.five_chips()) as daemon,
         bld.connect(daemon.env["BLD_RUNTIME_DIR"]) as board,
     ):
-        turns = ours, partial(latency.round_trip, daemon.socket, requests)
+        turns = ours, partial(latency.round_trip, daemon.socket, requests), with_json
         medians(1, *turns)
-        client, plain = medians(1 if quick else 11, *turns)
+        client, plain, floor = medians(1 if quick else 11, *turns)
     measure = "`backlight.set` from `bld.connect()`, median"
-    yield compared(measure, client, plain, "µs", 1.3, "from a plain REQ socket")
+    baseline = f"from a plain REQ socket (with JSON: {shown(floor, 'µs')})"
+    yield compared(measure, client, plain, "µs", 1.3, baseline)
 
 
 def _time_each(dealer: zmq.Socket[bytes], requests: Sequence[bytes], in_flight: int) -> float:
