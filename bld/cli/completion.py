@@ -3,6 +3,7 @@
 import argparse
 
 from bld.cli import overview
+from bld.config.devices import Chips
 from bld.errors import BldError
 
 _FILES = {"BOARD", "FILE", "KEY", "OUT", "PATH"}
@@ -28,6 +29,8 @@ def completion_command(args: argparse.Namespace) -> int:
                     mark_values(command)
             elif placeholder in _FILES or placeholder == "DIR":
                 vars(action)["complete"] = shtab.DIR if placeholder == "DIR" else shtab.FILE
+            elif placeholder == "CHIP":
+                action.choices = Chips().names
             elif not action.option_strings and not action.choices:
                 # Without a guard, zsh takes `--fa` for the value, and completes no option.
                 vars(action)["complete"] = {"zsh": f"_guard '^-*' {action.dest}"}

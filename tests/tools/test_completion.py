@@ -36,6 +36,7 @@ CASES = [
     ("bld capt", "capture"),
     ("bld set --fa", "--fade"),
     ("bld set --easing si", "sine"),
+    ("bld init rt48", "rt4832a"),
     ("bld check my", "my-board.toml"),
     ("bld run --trace my", "my-board.toml"),
 ]
