@@ -1,18 +1,22 @@
 """Connections to a real daemon: their end, and their bounds."""
 
+import asyncio
 import contextlib
 import json
 import resource
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 import zmq
 import zmq.auth
 
 import bld
+from bld.config import DaemonSettings
 from bld.protocol import limits
+from bld.server.sockets import Sockets
 from tests.client.conftest import until
 from tests.control.boards import pmic
 from tests.server.test_process import PING, free_ports
@@ -48,13 +52,12 @@ class Tcp:
         table = f"port = {self.port}\nkey_file = '{self._secret}'\nclients = [{', '.join(keys)}]"
         return pmic(rest=f"[daemon.tcp]\n{table}")
 
-    def socket(self, kind, name="a", reconnect_ivl=100):
+    def socket(self, kind, name="a"):
         client = self._daemon.context.socket(kind)
-        client.linger, client.rcvtimeo, client.reconnect_ivl = 0, 30_000, reconnect_ivl
+        client.linger, client.rcvtimeo = 0, 30_000
         client.curve_publickey, client.curve_secretkey = self._keys[name]
         client.curve_serverkey = zmq.auth.load_certificate(self._public)[0]
-        # From another address, or one that retries a closed port may connect to itself.
-        client.connect(f"tcp://127.0.0.2:0;127.0.0.1:{self.port + (kind == zmq.SUB)}")
+        client.connect(f"tcp://127.0.0.1:{self.port + (kind == zmq.SUB)}")
         return client
 
 
@@ -102,18 +105,23 @@ def test_heartbeats_are_answered(daemon):
         assert answers.read(9) == b"\x04\x07\x04PONGhi"
 
 
-def test_subscribers_that_wait_for_the_daemon_hear_that_it_started(daemon):
-    tcp = Tcp(daemon)
-    daemon.stop()
-    remote, local = tcp.socket(zmq.SUB, reconnect_ivl=2), daemon.socket(zmq.SUB, reconnect_ivl=2)
-    with remote, local:
-        for subscriber in (remote, local):
-            subscriber.subscribe(b"")
-        run = daemon.start().call("status")["run"]
-        for subscriber in (remote, local):
-            assert subscriber.poll(5000)
-            topic, body = subscriber.recv_multipart()
-            assert (topic, json.loads(body)["run"]) == (b"system.started.daemon", run)
+def test_a_subscriber_that_waits_hears_a_start_that_leaves_the_loop_no_turn(daemon):
+    async def start():
+        with (
+            Sockets(str(daemon.folder), DaemonSettings) as sockets,
+            socket.socket(socket.AF_UNIX) as raw,
+        ):
+            raw.connect(str(daemon.folder / "events.sock"))
+            raw.sendall(b"\xff" + bytes(8) + b"\x7f\x03\x01NULL" + bytes(48))
+            raw.sendall(b"\x04\x19\x05READY\x0bSocket-Type\0\0\0\x03SUB\x04\x0a\x09SUBSCRIBE")
+            sockets.publish(b"early", b"1")
+            await sockets.serve(SimpleNamespace(turns=None))
+            sockets.publish(b"started", b"2")
+            while sockets.unsent:
+                await asyncio.sleep(0)
+            return raw.recv(4096, socket.MSG_DONTWAIT)
+
+    assert asyncio.run(start()).endswith(b"\x01\x05early\0\x011\x01\x07started\0\x012")
 
 
 def test_a_removed_key_gets_no_more_events(daemon):
