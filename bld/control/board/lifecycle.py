@@ -55,7 +55,10 @@ async def suspend(board: Controller, cause: str) -> None:
             board.context.require_running()
         first = not board.context.suspended
         board.context.set_suspended(True)
-        failures = await end_flashes(board, cause) + await converge(board, cause)
+        in_doubt = await end_flashes(board, cause)
+        failures = await converge(board, cause)
+        if in_doubt:  # Its chip may be powered down by now.
+            failures = await end_flashes(board, cause) + failures
         await _save(board)
         board.context.on_suspend()
         if first:

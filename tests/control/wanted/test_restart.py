@@ -269,3 +269,12 @@ async def test_a_panel_that_was_renamed_between_two_daemons_keeps_its_rails(tmp_
         assert (await bench.call("panel.get"))["state"] == "on"
         await bench.call("panel.off")
         assert rails(bench) == (0, 0)
+
+
+@pytest.mark.parametrize(("pins", "dark"), [('enable = "EN0"', True), ("", False)])
+@virtual
+async def test_a_suspend_without_a_bus_succeeds_only_if_the_flash_has_lost_its_power(pins, dark):
+    async with Bench(pmic(pins=pins)) as bench:
+        bench.inject("pmic", "bus_error")
+        answer = await bench.send(b'{"jsonrpc": "2.0", "id": 1, "method": "system.suspend"}')
+        assert ("result" in answer, bench.twin("pmic")["powered"]) == (dark, not dark)
