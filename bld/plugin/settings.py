@@ -231,5 +231,5 @@ class DeviceSettings(Settings):
 
 def supply_of(settings: DeviceSettings) -> str | None:
     """The device's supply. A plugin that has a key of that name for itself keeps it."""
-    owner = next(c for c in type(settings).__mro__ if "supply" in inspect.get_annotations(c))
-    return settings.supply if owner is DeviceSettings else None
+    owners = [c for c in type(settings).__mro__ if "supply" in inspect.get_annotations(c)]
+    return settings.supply if owners == [DeviceSettings] else None
