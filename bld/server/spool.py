@@ -1,12 +1,14 @@
 """A spool: a bounded queue and a thread, between the daemon and an output that may stall."""
 
 import asyncio
+import contextlib
 import os
 import queue
 import select
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -15,7 +17,7 @@ STALLED_S = 0.02
 """No answer waits longer than this for an output."""
 LAST_WRITE_S = 0.5
 GATHER_S = 0.002
-"""The rest after a write, so that a busy spool seldom takes the GIL from a bus worker."""
+"""The rest after a write, unless an answer waits, so that a spool seldom takes the GIL."""
 
 
 class Spool(Generic[T]):
@@ -33,6 +35,8 @@ class Spool(Generic[T]):
         self._items: list[T] = []
         self._size = self._dropped = self._put = self._written = 0
         self._busy_since = 0.0
+        self._waiters: list[Callable[[], object]] = []
+        self._awaited = threading.Event()
         threading.Thread(target=self._run, name=name, daemon=True).start()
 
     def put(self, item: T, size: int) -> None:
@@ -51,8 +55,15 @@ class Spool(Generic[T]):
     async def catch_up(self) -> None:
         """Wait until what has been put is written, unless the output has stalled."""
         put = self._put
-        while self._written < put and time.monotonic() - self._busy_since < STALLED_S:
-            await asyncio.sleep(0.001)
+        while self._written < put and (left := self._busy_since + STALLED_S - time.monotonic()) > 0:
+            loop, woken = asyncio.get_running_loop(), asyncio.Event()
+            with self._lock:
+                self._waiters.append(partial(loop.call_soon_threadsafe, woken.set))
+            self._awaited.set()
+            if self._written < put:
+                timer = loop.call_later(max(left, 0.001), woken.set)
+                await woken.wait()
+                timer.cancel()
 
     def finish(self) -> None:
         """Before the exit, give the output a last moment."""
@@ -68,7 +79,13 @@ class Spool(Generic[T]):
                 self._items, self._size, self._dropped = [], 0, 0
             self._write(items, dropped)
             self._written += len(items)
-            time.sleep(GATHER_S)
+            with self._lock:
+                waiters, self._waiters = self._waiters, []
+            for wake in waiters:
+                with contextlib.suppress(RuntimeError):  # The loop has closed.
+                    wake()
+            self._awaited.wait(GATHER_S)
+            self._awaited.clear()
 
 
 def write_all(descriptor: int, data: bytes) -> None:
