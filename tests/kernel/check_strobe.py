@@ -31,6 +31,7 @@ def ports(sensor):
     yield Ports("a", backend, Clock())
     backend.close("a")
     (SENSOR / "deaf").write_text("0")
+    drive(False)
 
 
 def drive(level):
@@ -48,6 +49,9 @@ def test_edges_have_the_time_of_their_interrupt(ports):
         for level in (True, False):
             earliest, latest = drive(level)
             found, at = edges.get(timeout=PATIENCE_S)
+            if level and not found and at < earliest:
+                # Enabling an interrupt can deliver an old one, which reads as the present level.
+                found, at = edges.get(timeout=PATIENCE_S)
             assert (found, earliest <= at <= latest, line.get()) == (level, True, level)
         watch_edges(line, None)
         drive(True)

@@ -5,6 +5,7 @@
  * writes without an error, as an I2C expander's driver does when its bus has failed.
  */
 #include <linux/gpio/driver.h>
+#include <linux/interrupt.h>
 #include <linux/irq.h>
 #include <linux/irqdesc.h>
 #include <linux/module.h>
@@ -18,7 +19,8 @@ static int level_set(const char *text, const struct kernel_param *param)
 	bool before = outside;
 	int error = param_set_bool(text, param);
 
-	if (!error && outside != before && !output)
+	/* Without a handler the kernel would keep the interrupt, and resend it to the next one. */
+	if (!error && outside != before && !output && irq_has_action(irq))
 		generic_handle_irq_safe(irq);
 	return error;
 }
