@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable
+from functools import partial
 from threading import Thread
 from typing import NamedTuple, TypeVar
 
@@ -76,22 +77,32 @@ class Rescue:
 
     def _without_bus(self, error: HardwareError, cut: bool, lit: bool, alone: bool) -> Finding:
         lit, was_dark = lit and not self.dark, self.dark
-        try:
-            down = any(not _within(LINE_S, line.get) for line in self._switches)
-            if down and not (isinstance(error, PortUnavailable) and not (lit or alone)):
-                self.dark = self.railed = True
-                return Finding("the chip is powered down, so its flash is off", routine=True)
-            if (lit or alone) and self._switches:
-                _within(LINE_S, lambda: confirm_low(self._switches[0]))
+        needed, trusted = lit or alone, not isinstance(error, PortUnavailable)
+        down = any(map(_reads_low, self._switches))
+        if down and (needed or trusted):
+            self.dark = self.railed = True
+            return Finding("the chip is powered down, so its flash is off", routine=True)
+        # EN may be on an expander on the dead bus, and then the supply is what is left.
+        for line in self._switches if needed else ():
+            try:
+                _within(LINE_S, partial(confirm_low, line))
+            except HardwareError as second:
+                error = HardwareError(f"{error}; and a line that powers it: {second}")
+            else:
                 self.dark = self.railed = True
                 return Finding(f"no answer, so the whole chip was powered down: {error}")
-        except HardwareError as second:
-            error = HardwareError(f"{error}; and its enable line: {second}")
         if was_dark:
             return Finding(f"cannot tell whether a rail is on alone: {error}", safe=not alone)
         if cut:
             return Finding(f"no answer, so only its strobe line was dropped: {error}", safe=False)
         return Finding(f"cannot switch the flash off: {error}", safe=False)
+
+
+def _reads_low(line: Line) -> bool:
+    try:
+        return not _within(LINE_S, line.get)
+    except HardwareError:
+        return False
 
 
 def _within(seconds: float, action: Callable[[], T], *, retry: bool = False) -> T:

@@ -75,3 +75,21 @@ def test_a_rail_that_a_kill_left_alone_goes_down(daemon):
     sim, config = Simulator(Clock(), str(twins)), parse_board(text).devices["pmic"]
     sim.add("pmic", config.plugin, config.settings)
     assert (sim.inspect("pmic")["positive_v"], sim.inspect("pmic")["negative_v"]) == (0, 0)
+
+
+def test_the_supply_is_dropped_if_the_enable_line_fails_with_the_bus():
+    text = pmic(device='supply = "v"', rest='[supplies.v]\nline = "V"')
+    clock, board = Clock(), parse_board(text)
+    sim, config = Simulator(clock), board.devices["pmic"]
+    sim.add("pmic", config.plugin, config.settings)
+    supply = sim.line("supply:v", "V", board.supplies["v"].line)
+    supply.set(True)
+    old, new = (config.plugin.driver(config.settings, Ports("pmic", sim, clock)) for _ in range(2))
+    finish(old.power_up(), clock)
+    old.flash.configure()
+    old.flash.torch(100)
+    sim.inject("pmic", "bus_error")
+    sim.inject("pmic", "lost_gpio")
+    assert sim.inspect("pmic")["flash_ma"] == 100
+    findings = Rescue(new, supply, rails=True).run(may_be_lit=True, may_be_alone=False)
+    assert (sim.inspect("pmic")["flash_ma"], [finding.safe for finding in findings]) == (0, [True])
