@@ -291,18 +291,25 @@ class Device:
             return True
 
     async def cut_power(self) -> None:
-        """Drop EN from the GPIO worker, whatever the chip and its bus are doing."""
-        if self.driver.enable is None:
-            if self.supply is None:
-                raise HardwareError("the board file gives no enable pin and no supply")
+        """Drop EN, or failing that the supply, whatever the chip and its bus are doing."""
+        if self.driver.enable is not None:
+            self._down_until = self.context.now() + DOWN_S
             try:
-                await self.supply.cut()
-            except Offline as error:
-                raise HardwareError(str(error)) from error
-            return
-        self._down_until = self.context.now() + DOWN_S
-        await self.context.pins.submit(partial(confirm_low, self.driver.enable), urgent=True)
-        self.supply_lost()
+                await self.context.pins.submit(
+                    partial(confirm_low, self.driver.enable), urgent=True
+                )
+            except HardwareError:
+                if self.supply is None:
+                    raise
+            else:
+                self.supply_lost()
+                return
+        if self.supply is None:
+            raise HardwareError("the board file gives no enable pin and no supply")
+        try:
+            await self.supply.cut()
+        except Offline as error:
+            raise HardwareError(str(error)) from error
 
     def supply_lost(self) -> None:
         self.ready = False

@@ -91,7 +91,7 @@ class Supply:
                     chip.supply_switched(False)
 
     async def cut(self) -> None:
-        """The last resort for a chip that has no enable line of its own."""
+        """The last resort for a chip whose own enable line is missing or has failed."""
         await self._switch(False)
         for user in list(self.users):
             user.supply_lost()

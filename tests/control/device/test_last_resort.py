@@ -79,3 +79,14 @@ async def test_a_lone_rail_goes_down_without_the_bus(tmp_path):
     async with bench:
         await bench.wait(2000)
         assert rails(bench) == (0, 0)
+
+
+@virtual
+async def test_the_supply_is_dropped_if_the_enable_line_fails_with_the_bus():
+    text = pmic(device='supply = "v"', rest='[supplies.v]\nline = "V"')
+    async with Bench(text, violations=True) as bench:
+        await bench.call("flash.torch", lease_ms=100)
+        bench.inject("pmic", "bus_error")
+        bench.inject("pmic", "lost_gpio")
+        await bench.wait(1000)
+        assert led(bench) == 0
