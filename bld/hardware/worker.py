@@ -1,11 +1,11 @@
 """The one thread that owns a bus: the event loop hands it jobs and never waits on the wire."""
 
 import asyncio
-import heapq
 import itertools
-import math
 import threading
 from collections.abc import Callable, Hashable
+from heapq import heappop, heappush
+from math import inf
 from queue import Empty
 from typing import Any, Protocol, TypeVar
 
@@ -55,15 +55,15 @@ class Worker:
     def __init__(self, name: str, clock: Clock, inbox: Inbox) -> None:
         self.name = name
         self.loop = asyncio.get_running_loop()
-        self.wakes_at = math.inf
+        self.wakes_at = inf
         """When its next timer is due. It stays in the past until the worker has caught up."""
         self._clock = clock
         self._inbox = inbox
         self._unanswered: set[Job] = set()
         self._watch: asyncio.TimerHandle | None = None
-        self._submitted_at = -math.inf
+        self._submitted_at = -inf
         self._lone = True
-        self._hangs_at: float | None = None
+        self._hangs_at = inf
         self._order = itertools.count()
         self._urgent: list[tuple[float, int, Job]] = []
         self._normal: list[tuple[float, int, Job]] = []
@@ -91,7 +91,7 @@ class Worker:
         job.keep, job.patience = keep, patience
         self._unanswered.add(job)
         self._lone, self._submitted_at = job.due - self._submitted_at > _RUN_S, job.due
-        hung = self._hung(job.due)
+        hung = job.due >= self._hangs_at
         if keep or not hung:
             self._inbox.put(job)
         if hung:
@@ -108,13 +108,14 @@ class Worker:
         self,
         key: Hashable,
         due: float | None,
-        action: Callable[[], None],
+        action: Callable[[], float | None],
         *,
         urgent: bool = False,
         clear_s: float = 0,
     ) -> None:
         """From a job: replace the timer of this key, or cancel it. `action` must not raise.
 
+        Unless it is urgent, an action that leaves its key alone may return when to run it again.
         With `clear_s` an urgent timer is exact: for that long before it, only urgent jobs start.
         """
         stale = self._timers.pop(key, None)
@@ -141,13 +142,9 @@ class Worker:
             self._watch.cancel()
         self._inbox.put(None)
 
-    def _hung(self, now: float) -> bool:
-        hangs_at = self._hangs_at
-        return hangs_at is not None and now >= hangs_at
-
     def _look(self) -> None:
         self._watch = None
-        if self._hung(self._clock.now()):
+        if self._clock.now() >= self._hangs_at:
             self._give_up()
         elif self._unanswered:
             self._watch = self.loop.call_later(_LOOK_S, self._look)
@@ -172,8 +169,7 @@ class Worker:
             job.future.set_exception(error)
 
     def _enqueue(self, job: Job) -> None:
-        heap = self._urgent if job.urgent else self._normal
-        heapq.heappush(heap, (job.due, next(self._order), job))
+        heappush(self._urgent if job.urgent else self._normal, (job.due, next(self._order), job))
 
     def _sweep(self) -> None:
         for heap in (self._urgent, self._normal):
@@ -181,45 +177,48 @@ class Worker:
         self._cancelled = 0
 
     def _work(self) -> None:
-        inbox, now = self._inbox, self._clock.now
+        inbox, clock, urgent, normal = self._inbox, self._clock.now, self._urgent, self._normal
         while True:
             wait: float | None = 0
             if inbox.empty():
-                wait = self._run_one(now())
-                if wait == 0:
+                while normal and normal[0][2].action is None:
+                    heappop(normal)
+                now, due = clock(), normal[0][0] if normal else inf
+                if urgent and (due := self._urgent_first(now, due)) == -inf:
                     continue
-                self.wakes_at = math.inf if wait is None else now() + wait
+                if due <= now:
+                    self._run(heappop(normal)[2], now)
+                    continue
+                self.wakes_at, wait = due, due - now if due < inf else None
             try:
                 job = inbox.get(True, wait)
             except Empty:
                 continue
             if job is None:
-                self.wakes_at = math.inf
+                self.wakes_at = inf
                 return
             self._enqueue(job)
 
-    def _run_one(self, now: float) -> float | None:
-        """Run a job that is due and return 0, or return how long it is until one is."""
-        wait, heaps = None, [self._urgent, self._normal]
+    def _urgent_first(self, now: float, normal_due: float) -> float:
+        """Serve an urgent job that is due and return -inf, or say when any job may start."""
+        urgent = self._urgent
+        while urgent and urgent[0][2].action is None:
+            heappop(urgent)
         if self._exact:
             self._exact = [job for job in self._exact if job.action is not None]
             if any(now >= job.due - job.clear_s for job in self._exact):
-                heaps.pop()
-        for heap in heaps:
-            while heap and heap[0][2].action is None:
-                heapq.heappop(heap)
-            if heap:
-                left = heap[0][0] - now
-                if left <= 0:
-                    self._run(heapq.heappop(heap)[2], now)
-                    return 0
-                if heap[0][2].clear_s:
-                    if left <= _SPIN_S:
-                        self._clock.spin(left)
-                        return 0
-                    left -= _SPIN_S
-                wait = left if wait is None else min(wait, left)
-        return wait
+                normal_due = inf
+        if not urgent:
+            return normal_due
+        job = urgent[0][2]
+        wakes_at = job.due - _SPIN_S if job.clear_s else job.due
+        if now < wakes_at:
+            return min(wakes_at, normal_due)
+        if now < job.due:
+            self._clock.spin(job.due - now)
+        else:
+            self._run(heappop(urgent)[2], now)
+        return -inf
 
     def _run(self, job: Job, now: float) -> None:
         action, job.action = job.action, None
@@ -231,9 +230,12 @@ class Worker:
             result = action()
         except Exception as failure:
             error = failure
-        self._hangs_at = None
+        self._hangs_at = inf
         if job.future is not None:
             self.tell(self._answer, job, result, error)
+        elif result is not None and not job.urgent:
+            job.action, job.due = action, result
+            self._enqueue(job)
 
     def tell(self, callback: Callable[..., object], *args: object) -> None:
         """From a job: have the event loop call this, before it sees the job's result."""

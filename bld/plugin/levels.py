@@ -14,7 +14,8 @@ def luminance(lightness: float) -> float:
     """CIE 1976: the relative luminance that has this L* / 100."""
     if lightness <= 0.08:
         return lightness * 100 / _KAPPA
-    return ((lightness + 0.16) / 1.16) ** 3
+    root = (lightness + 0.16) / 1.16
+    return root * root * root
 
 
 def lightness(luminance: float) -> float:

@@ -64,6 +64,10 @@ class Registers:
         self._flag_bits = _masks(fields, "flag")
         self._read_only = _masks(fields, "read-only")
         self._settings = _masks(fields, "read-write")
+        self._lasting = bytearray(b"\xff" * 0x100)
+        """The bits of each register that stay as they were written or read."""
+        for register, mask in (*self._triggers.items(), *self._flag_bits.items()):
+            self._lasting[register] &= ~mask
         self._written: dict[int, int] = {}
         """The bits of each register that were given a value."""
         self._unreported: dict[int, int] = {}
@@ -76,7 +80,7 @@ class Registers:
         if register not in self._cache:
             if register in self._flag_bits and register not in self._settings:
                 raise ValueError(f"register {register:#04x} holds flags: read it with flags()")
-            self._remember(register, self._read(register)[0])
+            self._cache[register] = self._read(register)[0] & self._lasting[register]
         return self._cache[register]
 
     def get(self, field: Field) -> Value | None:
@@ -102,7 +106,8 @@ class Registers:
 
     def write(self, register: int, data: bytes, *, once: bool = False) -> None:
         """Write consecutive registers in one transfer, whatever the cache says."""
-        self._written |= dict.fromkeys(range(register, register + len(data)), 0xFF)
+        for at in range(register, register + len(data)):
+            self._written[at] = 0xFF
         self._write(register, data, once)
 
     def flags(self) -> frozenset[str]:
@@ -155,12 +160,9 @@ class Registers:
             for offset in range(len(data)):
                 self._cache.pop(register + offset, None)
             raise
-        for at, byte in enumerate(data, register):
-            self._remember(at, byte)
-
-    def _remember(self, register: int, byte: int) -> None:
-        passing = self._triggers.get(register, 0) | self._flag_bits.get(register, 0)
-        self._cache[register] = byte & ~passing
+        for byte in data:
+            self._cache[register] = byte & self._lasting[register]
+            register += 1
 
 
 def _masks(fields: Mapping[str, Field], access: Access) -> dict[int, int]:

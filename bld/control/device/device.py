@@ -180,8 +180,11 @@ class Device:
             try:
                 action()
             except Exception as error:
-                self.ready = False
-                self.worker.tell(self._failed, error)
+                self.failed_unattended(error)
+
+    def failed_unattended(self, error: Exception) -> None:
+        self.ready = False
+        self.worker.tell(self._failed, error)
 
     def require_intact(self) -> None:
         """On the worker: give up this job if the chip lost its registers."""
