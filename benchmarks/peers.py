@@ -33,7 +33,7 @@ def relay(address: str) -> None:
 
         def __init__(self) -> None:
             self.unread = allowance.Allowance(2**20, 2**20)
-            self.turns = turns.Turns(lambda: False, time.monotonic)
+            self.turns = turns.Turns(lambda _: False, time.monotonic)
             self._worker = Worker("bus", Clock(), queue.SimpleQueue())
 
         def receive(self, client: connection.Connection, message: zmtp.Message, /) -> None:

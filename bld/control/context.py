@@ -2,7 +2,6 @@
 
 import asyncio
 import queue
-import weakref
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -74,7 +73,7 @@ class Context:
         self.budgeted = False
         self._tasks = tasks
         self._publish = publish
-        self._workers = weakref.WeakSet[Worker]()
+        self._workers: list[Worker] = []
         self.pins = self.worker("the GPIO worker")
         """For lines that must not wait behind a bus."""
         self._disk = self.worker("the disk")
@@ -89,12 +88,21 @@ class Context:
         self.on_suspend()
 
     def worker(self, name: str) -> Worker:
-        self._workers.add(worker := Worker(name, self.platform.clock, self.platform.inbox()))
+        worker = Worker(name, self.platform.clock, self.platform.inbox())
+        self._workers = [worker, *(each for each in self._workers if not each.closed)]
         return worker
 
-    def timer_due(self) -> bool:
-        """Whether some worker has a fade's step to write, or a light to end, at this moment."""
-        return min(worker.wakes_at for worker in self._workers) <= self.now()
+    def behind(self, caught_up: Callable[[], None]) -> bool:
+        """Whether some worker has a fade's step to write, or a light to end, at this moment.
+
+        If so, `caught_up` is called when that worker is done.
+        """
+        now = self.now()
+        for worker in self._workers:
+            if worker.wakes_at <= now:
+                worker.on_caught_up = caught_up
+                return True
+        return False
 
     def on_disk(self, action: Callable[[], T]) -> Awaitable[T]:
         """Read or write files without blocking the loop."""

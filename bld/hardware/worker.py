@@ -57,6 +57,9 @@ class Worker:
         self.loop = asyncio.get_running_loop()
         self.wakes_at = inf
         """When its next timer is due. It stays in the past until the worker has caught up."""
+        self.on_caught_up: Callable[[], None] | None = None
+        """The event loop calls this once, when the worker next has nothing to do."""
+        self.closed = False
         self._clock = clock
         self._inbox = inbox
         self._unanswered: set[Job] = set()
@@ -138,6 +141,7 @@ class Worker:
             self._watch = None
 
     def close(self) -> None:
+        self.closed = True
         if self._watch is not None:
             self._watch.cancel()
         self._inbox.put(None)
@@ -190,6 +194,9 @@ class Worker:
                     self._run(heappop(normal)[2], now)
                     continue
                 self.wakes_at, wait = due, due - now if due < inf else None
+                if self.on_caught_up is not None:
+                    callback, self.on_caught_up = self.on_caught_up, None
+                    self.tell(callback)
             try:
                 job = inbox.get(True, wait)
             except Empty:

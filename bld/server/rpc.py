@@ -81,7 +81,7 @@ class Dispatcher:
         self.groups: Callable[[], Mapping[str, Sized]] = dict
         self.requests = 0
         self.refused = 0
-        self.turns = Turns(context.timer_due, context.now)
+        self.turns = Turns(context.behind, context.now)
         self._tasks: set[asyncio.Task[None]] = set()
         self._context = context
         self._leases = leases

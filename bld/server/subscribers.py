@@ -16,7 +16,7 @@ class Subscribers:
 
     def __init__(self) -> None:
         self.unread = Allowance(limits.UNREAD_EVENT_BYTES_PER_CLIENT, limits.UNREAD_EVENT_BYTES)
-        self.turns = Turns(lambda: False, time.monotonic)
+        self.turns = Turns(lambda _: False, time.monotonic)
         self._prefixes: dict[Connection, tuple[bytes, ...]] = {}
         self._early: list[tuple[bytes, bytes]] | None = []
         """The events of the daemon's start, until `begin`."""

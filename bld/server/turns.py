@@ -5,9 +5,10 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-REST_S = 0.001
+REST_S = 0.002
+"""The longest rest."""
 WORK_S = 0.0005
-"""The least time between two rests, so that requests go on however busy the buses are."""
+"""Where rests keep running out, it is a bus that is slow. Then this much work follows each."""
 
 Work = Callable[[], object]
 
@@ -16,17 +17,20 @@ class Turns:
     """One piece of work for each turn of the loop, so that a flood starves nothing.
 
     A loop that never waits takes the GIL back before a bus worker has woken to it, which stalls
-    fades for whole frames. So it rests when a worker's timer is due, and only then.
+    fades for whole frames. So it rests while a worker is `behind`, and only then.
     """
 
-    def __init__(self, timer_due: Callable[[], bool], now: Callable[[], float]) -> None:
-        self._timer_due = timer_due
+    def __init__(
+        self, behind: Callable[[Callable[[], None]], bool], now: Callable[[], float]
+    ) -> None:
+        self._behind = behind
         self._now = now
         self._loop = asyncio.get_running_loop()
         self._newcomers: deque[Work] = deque()
         self._backlog: deque[Work] = deque()
-        self._running = self._newcomer_was_last = False
-        self._rested_at = -math.inf
+        self._running = self._newcomer_was_last = self._in_vain = False
+        self._rest: asyncio.TimerHandle | None = None
+        self._work_until = -math.inf
 
     def arrive(self, work: Work, *, now: bool) -> None:
         """For a client without a backlog. Such clients have every second turn to themselves.
@@ -57,8 +61,8 @@ class Turns:
     def _next(self) -> None:
         if not (self._newcomers or self._backlog):
             self._running = self._newcomer_was_last = False
-        elif self._timer_due() and self._now() - self._rested_at >= WORK_S:
-            self._loop.call_later(REST_S, self._rested)
+        elif self._now() >= self._work_until and self._behind(self._caught_up):
+            self._rest = self._loop.call_later(REST_S, self._ran_out)
         else:
             self._step()
 
@@ -70,6 +74,14 @@ class Turns:
         finally:
             self._loop.call_soon(self._next)
 
-    def _rested(self) -> None:
-        self._rested_at = self._now()
+    def _caught_up(self) -> None:
+        if self._rest is not None and not self._behind(self._caught_up):
+            self._rest.cancel()
+            self._rest, self._in_vain = None, False
+            self._step()
+
+    def _ran_out(self) -> None:
+        if self._in_vain:
+            self._work_until = self._now() + WORK_S
+        self._rest, self._in_vain = None, True
         self._step()

@@ -1,10 +1,12 @@
 """Whose work is done when, on a virtual clock."""
 
 import asyncio
+import json
 from functools import partial
 
 from bld.server.turns import Turns
-from tests.harness import virtual
+from tests.control.boards import cover
+from tests.harness import Bench, virtual
 
 
 def backlogs(turns, done, **counts):
@@ -23,23 +25,55 @@ def backlogs(turns, done, **counts):
 @virtual
 async def test_clients_alternate_and_nobody_rests_while_no_step_is_due():
     done = []
-    backlogs(Turns(lambda: False, asyncio.get_running_loop().time), done, flood=100, other=2)
+    backlogs(Turns(lambda _: False, asyncio.get_running_loop().time), done, flood=100, other=2)
     await asyncio.sleep(1)
     assert [name for name, _ in done[:5]] == ["flood", "flood", "other", "flood", "other"]
     assert [millisecond for _, millisecond in done] == [0] * 102
 
 
 @virtual
-async def test_a_backlog_rests_for_a_step_but_a_hung_worker_does_not_stop_it():
-    done = []
-    backlogs(Turns(lambda: True, asyncio.get_running_loop().time), done, flood=3)
+async def test_a_backlog_rests_until_the_workers_have_caught_up():
+    loop, done = asyncio.get_running_loop(), []
+    seconds_behind = [0.0003, 0.0004]
+
+    def behind(caught_up):
+        if seconds_behind:
+            loop.call_later(seconds_behind.pop(), caught_up)
+            return True
+        return False
+
+    turns, start = Turns(behind, loop.time), loop.time()
+    for _ in range(3):
+        turns.add(lambda: done.append(round((loop.time() - start) * 1e6)))
     await asyncio.sleep(1)
-    assert [millisecond for _, millisecond in done] == [0, 1, 1]
+    assert done == [700] * 3
+
+
+@virtual
+async def test_a_worker_that_never_catches_up_does_not_stop_a_backlog():
+    done = []
+    backlogs(Turns(lambda _: True, asyncio.get_running_loop().time), done, flood=5)
+    await asyncio.sleep(1)
+    assert [millisecond for _, millisecond in done] == [0, 2, 4, 4, 4]
+
+
+@virtual
+async def test_a_batch_waits_for_a_step_that_is_on_the_wire_and_no_longer():
+    async with Bench(cover()) as bench:
+        await bench.call("backlight.set", code=10)
+        await bench.call("backlight.set", code=250, fade_ms=1000)
+        bench.inject("cover", "bus_hang", duration_ms=1)
+        start = bench.clock.now()
+        await bench.wait(17)  # The first step began at 16.67 ms.
+        ping = {"jsonrpc": "2.0", "id": 1, "method": "ping"}
+        answers = await bench.send(json.dumps([ping, ping]).encode())
+        times = [round((each["result"]["t"] - start) * 1000, 2) for each in answers]
+        assert times == [17.67, 17.67]
 
 
 @virtual
 async def test_a_newcomer_does_not_wait_for_every_backlog():
-    turns, done = Turns(lambda: False, asyncio.get_running_loop().time), []
+    turns, done = Turns(lambda _: False, asyncio.get_running_loop().time), []
     for _ in range(100):
         turns.add(partial(done.append, "flood"))
     turns.arrive(partial(done.append, "flash.off"), now=True)
