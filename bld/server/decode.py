@@ -1,6 +1,6 @@
 """From a frame's bytes to typed calls. Every refusal is a `RequestError`."""
 
-import re
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +11,8 @@ from bld.protocol.errors import Invalid, Limit
 from bld.protocol.methods import METHODS
 from bld.protocol.params import Params
 
-_NOT_A_BRACKET = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', re.DOTALL)
+_NO_MARK = bytes(range(256)).translate(None, b'[]{}"')
+_UP_AND_DOWN = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _decode = msgspec.json.Decoder().decode
 
 
@@ -128,14 +129,15 @@ def _allowed(hint: Any) -> str:
 
 
 def _check_depth(data: bytes) -> None:
-    depth = 0
-    for bracket in _NOT_A_BRACKET.sub(b"", data):
-        depth += 1 if bracket in b"[{" else -1
-        if depth > limits.REQUEST_DEPTH:
-            raise Limit(
-                f"a request is limited to a depth of {limits.REQUEST_DEPTH} levels",
-                code=errors.INVALID_REQUEST,
-            )
+    """With no loop in Python, as the fades wait while a batch is read."""
+    marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_UP_AND_DOWN, _NO_MARK)
+    outside_strings = b"".join(marks.replace(b'""', b"").split(b'"')[::2])
+    depths = itertools.accumulate(memoryview(outside_strings).cast("b"))
+    if max(depths, default=0) > limits.REQUEST_DEPTH:
+        raise Limit(
+            f"a request is limited to a depth of {limits.REQUEST_DEPTH} levels",
+            code=errors.INVALID_REQUEST,
+        )
 
 
 def _suggestion(word: str, known: Iterable[str]) -> str | None:
