@@ -26,9 +26,10 @@ class Share:
 
         `stretched` allows a quarter more, for small things such as refusals.
         """
+        if self.held + size < SMALL_BYTES:
+            return True
         allowance = self._allowance
         # The last quarter is kept for clients that hold nothing.
         total = allowance.total * 3 // 4 if self.held else allowance.total
         scale = 1.25 if stretched else 1
-        within = self.held < allowance.each * scale and allowance.held < total * scale
-        return within or self.held + size < SMALL_BYTES
+        return self.held < allowance.each * scale and allowance.held < total * scale

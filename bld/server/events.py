@@ -35,8 +35,8 @@ class EventLog:
             "device": device,
             "cause": cause,
         }
-        for name in EVENTS[event].fields:
-            record[name] = fields[name]
+        names = EVENTS[event].fields
+        record.update(zip(names, map(fields.__getitem__, names), strict=True))
         body = msgspec.json.encode(record)
         self._kept.append(body)
         topic = f"{event}.{device}".encode()

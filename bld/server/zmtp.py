@@ -55,7 +55,10 @@ def command(name: bytes, data: bytes) -> bytes:
 
 
 def encode(envelope: list[bytes], body: bytes) -> bytes:
-    return b"".join([_frame(frame, _MORE) for frame in envelope]) + _frame(body, 0)
+    head = b""
+    for frame in envelope:
+        head += _frame(frame, _MORE)
+    return head + _frame(body, 0)
 
 
 def _frame(data: bytes, flags: int) -> bytes:
@@ -80,35 +83,37 @@ class Decoder:
         return len(self.buffer) + self._size
 
     def take(self) -> Message | Command | None:
-        buffer = self.buffer
+        buffer, frames = self.buffer, self._frames
         if not (self._greeted or self._greet()):
             return None
         while not self._to_skip or self._skip():
             if self._complete:
-                message = Message(self._frames, self._size)
+                message = Message(frames, self._size)
                 self._frames, self._size, self._complete = [], 0, False
                 return message
-            if not buffer or len(buffer) < (start := 9 if buffer[0] & _LONG else 2):
+            if (arrived := len(buffer)) < 2:
                 break
-            flags, size = buffer[0], int.from_bytes(buffer[1:start])
+            flags, start, size = buffer[0], 2, buffer[1]
+            if flags & _LONG:
+                if arrived < (start := 9):
+                    break
+                size = int.from_bytes(buffer[1:start])
+            end = start + size
             if self._size + size > _KEPT_BYTES:
-                frame, self._to_skip = _LEFT_OUT, start + size
-            elif len(buffer) < start + size:
+                frame, self._to_skip = _LEFT_OUT, end
+            elif arrived < end:
                 break
             else:
-                frame = bytes(buffer[start : start + size])
-                del buffer[: start + size]
+                frame = bytes(buffer[start:end]) if size else b""
+                del buffer[:end]
             if flags & _COMMAND:
                 return _command(frame)
-            self._add(frame, size, flags)
+            if len(frames) >= limits.MESSAGE_FRAMES:
+                raise Malformed
+            frames.append(frame)
+            self._size += size
+            self._complete = not flags & _MORE
         return None
-
-    def _add(self, frame: bytes, size: int, flags: int) -> None:
-        if len(self._frames) >= limits.MESSAGE_FRAMES:
-            raise Malformed
-        self._frames.append(frame)
-        self._size += size
-        self._complete = not flags & _MORE
 
     def _greet(self) -> bool:
         seen = bytes(self.buffer[: len(GREETING)])

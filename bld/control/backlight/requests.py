@@ -50,9 +50,13 @@ class Lighting:
             return await self._set_blend(
                 blend, "backlight.set", request, request.level, request.warmth
             )
+        if len(members) == 1:
+            light = members[0]
+            if level := level_asked(light, request):
+                light.device.faults.require_light()
+            if light.name == name and light.blend is None:
+                return await self._set_one(light, level, request)
         levels = {member: level_asked(member, request) for member in members}
-        if len(members) == 1 and levels[members[0]]:
-            members[0].device.faults.require_light()
         return await self._set_each(name, levels, "backlight.set", request)
 
     async def step(self, name: str, members: Members, request: p.BacklightStep) -> BacklightState:
@@ -106,6 +110,22 @@ class Lighting:
             await lift("failed", 0)
             raise failures[0]
         return lease
+
+    async def _set_one(
+        self, light: BacklightControl, level: float, request: p.Fade
+    ) -> BacklightState:
+        """What `_request` comes to for one backlight in no blend: a slider's every request."""
+        _check_fade(request.fade_ms)
+        _require_in_service((light,))
+        motion = Motion("backlight.set", self._context.now(), request.fade_ms, request.easing)
+        ticket, change = next(self._tickets), _Change(light, light.set_level(level, motion))
+        try:
+            await light.show(smooth=True)
+            self._want([change], ticket, (LEVEL,))
+        finally:
+            self._leave(light)
+        self._announce(change, motion.cause)
+        return await change.ended() if request.wait else change.state
 
     async def _set_each(
         self, name: str, levels: Mapping[BacklightControl, float], cause: str, request: p.Fade
@@ -177,23 +197,29 @@ class Lighting:
 
         failures = await together([show(member) for member in changes])
         for member in changes:
-            member.requests -= 1
-            # A failed request must not show when the device returns: it could blank a panel.
-            if not member.requests and member.follow_record("failed"):
-                member.announce("failed")
-                if member.blend is not None:
-                    self._context.spawn(member.show)
+            self._leave(member)
         if len(failures) == len(deciding):
             raise failures[0]
         for each in changes.values():
-            each.state.online = each.member.device.online
-            if each.fade is None:
-                # The answer need not wait for the event.
-                self._context.loop.call_soon(each.member.announce, cause, each.state)
+            self._announce(each, cause)
         if request.wait:
             return _combined(name, members, [await each.ended() for each in named])
         answer.online = changes[members[0]].state.online or answer.warmth is not None
         return answer
+
+    def _leave(self, member: BacklightControl) -> None:
+        """A failed request must not show when the device returns: it could blank a panel."""
+        member.requests -= 1
+        if not member.requests and member.follow_record("failed"):
+            member.announce("failed")
+            if member.blend is not None:
+                self._context.spawn(member.show)
+
+    def _announce(self, change: "_Change", cause: str) -> None:
+        change.state.online = change.member.device.online
+        if change.fade is None:
+            # The answer need not wait for the event.
+            self._context.loop.call_soon(change.member.announce, cause, change.state)
 
     def _want(self, changes: list["_Change"], ticket: int, wants: Sequence[Want]) -> None:
         """A request has succeeded. It is what is wanted, unless a later one got there first."""
