@@ -66,9 +66,9 @@ def parse_board(text: str, path: str = "board.toml") -> Board:
         name: read_device(raw, ("devices", name), chips, report)
         for name, raw in _entries(top, "devices", report).items()
     }
-    supplies = _read_entries(top, "supplies", SupplySettings, report)
+    supplies = read_entries(top, "supplies", SupplySettings, report)
     groups, blends = _read_groups(top, report)
-    panels = _read_entries(top, "panels", PanelSettings, report)
+    panels = read_entries(top, "panels", PanelSettings, report)
     power = reader.read(top["power"], PowerSettings, ("power",)) if "power" in top else None
     daemon = reader.read(top.get("daemon", {}), DaemonSettings, ("daemon",))
     auto = reader.read(top.get("auto", {}), AutoSettings, ("auto",))
@@ -133,7 +133,7 @@ def _read_groups(
     return groups, tuple(blends)
 
 
-def _read_entries(top: dict[str, Any], section: str, kind: Any, report: Report) -> dict[str, Any]:
+def read_entries(top: dict[str, Any], section: str, kind: Any, report: Report) -> dict[str, Any]:
     entries = _entries(top, section, report).items()
     read = {name: Reader(report).read(raw, kind, (section, name)) for name, raw in entries}
     return {name: value for name, value in read.items() if value is not UNKNOWN}

@@ -13,6 +13,7 @@ import anyio
 
 from bld import __version__, paths
 from bld.config import Board, DaemonSettings, load_board
+from bld.config.copy import copy_of
 from bld.config.machine import check_on_machine
 from bld.control.board import lifecycle
 from bld.control.board.controller import DAEMON, Controller
@@ -193,7 +194,7 @@ class Daemon:
         """For `bld safe-off`, which must work whatever happens to the board file."""
         path = runtime.running_board(self._folder, simulated=self._options.simulate)
         try:
-            replace_file(path, board.text.encode(), durable=False)
+            replace_file(path, copy_of(board), durable=False)
         except OSError as error:
             log.warning("cannot keep a copy of the board file", file=path, error=str(error))
 

@@ -7,6 +7,7 @@ from functools import partial
 from threading import Thread
 from typing import NamedTuple, TypeVar
 
+from bld.config.copy import may_flash
 from bld.hardware.clock import Clock
 from bld.hardware.interfaces import HardwareError, Line, PortUnavailable
 from bld.hardware.ports import confirm_low
@@ -31,12 +32,17 @@ class Finding(NamedTuple):
     routine: bool = False
 
 
+class _StaysLit(HardwareError):
+    """The chip answers, and says that its flash is on."""
+
+
 class Rescue:
     """`dark` and `railed` say afterwards what is known: no flash is lit, and no rail is alone."""
 
     def __init__(self, driver: Driver, supply: Line | None, *, rails: bool) -> None:
-        self.dark = driver.flash is None and type(driver).safe_off is Driver.safe_off
+        self.dark = not may_flash(driver)
         self.railed = driver.bias is None or not rails
+        self._alone = rails
         self._driver = driver
         self._switches = [line for line in (driver.enable, supply) if line is not None]
 
@@ -57,13 +63,16 @@ class Rescue:
                 findings += self._lower_lone_rail(BUS_S, retry=may_be_alone)
                 self.railed = True
         except HardwareError as error:
+            if isinstance(error, _StaysLit) and self._alone:
+                # Neither the note nor STRB has a say over a light that is seen.
+                may_be_lit, cut = True, False
             findings.append(self._without_bus(error, cut, may_be_lit and not cut, may_be_alone))
         return findings
 
     def _put_out(self) -> None:
         self._driver.safe_off()
         if self._driver.flash is not None and self._driver.flash.lit():
-            raise HardwareError("the flash stays lit after it was switched off")
+            raise _StaysLit("the flash stays lit after it was switched off")
 
     def _lower_lone_rail(self, seconds: float, *, retry: bool) -> list[Finding]:
         bias = self._driver.bias
@@ -78,6 +87,7 @@ class Rescue:
     def _without_bus(self, error: HardwareError, cut: bool, lit: bool, alone: bool) -> Finding:
         lit, was_dark = lit and not self.dark, self.dark
         needed, trusted = lit or alone, not isinstance(error, PortUnavailable)
+        why = "no other way" if isinstance(error, _StaysLit) else "no answer"
         down = any(map(_reads_low, self._switches))
         if down and (needed or trusted):
             self.dark = self.railed = True
@@ -90,7 +100,7 @@ class Rescue:
                 error = HardwareError(f"{error}; and a line that powers it: {second}")
             else:
                 self.dark = self.railed = True
-                return Finding(f"no answer, so the whole chip was powered down: {error}")
+                return Finding(f"{why}, so the whole chip was powered down: {error}")
         if was_dark:
             return Finding(f"cannot tell whether a rail is on alone: {error}", safe=not alone)
         if cut:
@@ -111,12 +121,12 @@ def _within(seconds: float, action: Callable[[], T], *, retry: bool = False) -> 
     errors: list[Exception] = []
 
     def attempt() -> None:
-        give_up_at = time.monotonic() + GRACE_S * retry
+        give_up_at = time.monotonic() + GRACE_S
         while not (results or errors):
             try:
                 results.append(action())
             except Exception as error:
-                if time.monotonic() < give_up_at:
+                if (retry or isinstance(error, _StaysLit)) and time.monotonic() < give_up_at:
                     time.sleep(0.02)
                 else:
                     errors.append(error)

@@ -8,6 +8,7 @@ from threading import Thread
 
 from bld import paths
 from bld.config import Board, BoardError, parse_board
+from bld.config.copy import parse_copy
 from bld.config.text import read_text
 from bld.config.wiring import addresses
 from bld.control.wanted.note import Note, boot_id, read_note
@@ -30,11 +31,12 @@ def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[Findin
     copy = runtime.running_board(folder, simulated=simulate)
     boards: list[Board] = []
     unread = []
-    for each in [copy, path] if os.path.exists(copy) else [path]:
+    sources = [(copy, parse_copy)] if os.path.exists(copy) else []
+    for each, parse in (*sources, (path, parse_board)):
         try:
             text = read_text(each)
             if not boards or text != boards[0].text:
-                boards.append(parse_board(text, each))
+                boards.append(parse(text, each))
         except BoardError as error:
             unread.append(str(error))
     with contextlib.ExitStack() as stack:

@@ -12,24 +12,25 @@ from bld.plugin import Rails
 from bld.plugin.offline import finish
 from bld.sim import Simulator
 from bld.tools.rescue import Rescue
+from bld_rt4832a.driver import Rt4832a
 from tests.control.boards import pmic
 
 EN_ONLY = 'enable = "EN0"'
 STROBED = 'enable = "EN0", strobe = "STRB"'
 
 
-def left_lit(pins):
+def left_lit(pins, driver=Rt4832a, *, alone=True):
     """A twin with its rails up and its torch on, and a driver that knows nothing of that."""
     clock, config = Clock(), parse_board(pmic(pins=pins)).devices["pmic"]
     sim = Simulator(clock)
     sim.add("pmic", config.plugin, config.settings)
-    old, new = (config.plugin.driver(config.settings, Ports("pmic", sim, clock)) for _ in range(2))
+    old, new = (driver(config.settings, Ports("pmic", sim, clock)) for _ in range(2))
     finish(old.power_up(), clock)
     old.bias.configure(5.5, -5.5)
     finish(old.bias.switch(Rails(True, True)), clock)
     old.flash.configure()
     old.flash.torch(100)
-    return sim, Rescue(new, None, rails=True)
+    return sim, Rescue(new, None, rails=alone)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +54,21 @@ def test_strobe_then_the_bus_then_enable(pins, fault, may_be_lit, torch_ma, powe
     sim.remove("pmic")
     assert (twin["flash_ma"], twin["powered"]) == (torch_ma, powered)
     assert [finding.safe for finding in findings] == [safe]
+
+
+@pytest.mark.parametrize("pins", [EN_ONLY, STROBED])
+@pytest.mark.parametrize(("alone", "powered"), [(True, False), (False, True)])
+def test_a_flash_that_is_seen_to_stay_lit_loses_its_power_unless_a_daemon_runs(
+    pins, alone, powered
+):
+    class Deaf(Rt4832a):
+        def safe_off(self):
+            pass
+
+    sim, rescue = left_lit(pins, Deaf, alone=alone)
+    findings = rescue.run(may_be_lit=False, may_be_alone=False)
+    assert sim.inspect("pmic")["powered"] == powered
+    assert [finding.safe for finding in findings] == [alone]
 
 
 def test_a_short_bus_error_costs_no_panel():
