@@ -70,11 +70,13 @@ class Cache(Registers):
             for field, value in values.items()
             if field.register in self._shared and (force or self.get(field) != value)
         }
-        for register in () if once else shared:
-            self.read_if_shared(register)
-        # The other program may have written over our settings.
-        ours = {field: value for field, value in self._ours.items() if field.register in shared}
-        super().set({**values, **ours, **values}, force=force, once=once)
+        if shared:
+            for register in () if once else shared:
+                self.read_if_shared(register)
+            # The other program may have written over our settings.
+            ours = {field: value for field, value in self._ours.items() if field.register in shared}
+            values = {**values, **ours, **values}
+        super().set(values, force=force, once=once)
 
     def read_if_shared(self, register: int) -> None:
         if register in self._shared:
