@@ -15,7 +15,7 @@ _FRAMES_AHEAD = itertools.cycle(range(20, 12, -1))
 
 
 class Stepper:
-    """Each step asks the clock, so a slow bus drops steps and never time."""
+    """Each step writes the latest code that is due, so a slow bus drops steps and never time."""
 
     def __init__(self, device: Device, chip: Backlight, plan: Plan) -> None:
         self.chip = chip
