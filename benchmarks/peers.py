@@ -15,8 +15,11 @@ def echo(address: str) -> None:
         router.send_multipart(router.recv_multipart())
 
 
-def relay(address: str) -> None:
-    """An echo through bld's connection and bus worker: the floor under any request that writes."""
+def relay(address: str, *transfers_s: str) -> None:
+    """An echo through bld's connection and bus worker: the floor under any request that writes.
+
+    Given transfers, the worker sleeps as long as each, and the answer is the time after that.
+    """
     import asyncio
     import queue
     import socket
@@ -24,9 +27,14 @@ def relay(address: str) -> None:
 
     import uvloop
 
-    from bld.hardware.clock import Clock
+    from bld.hardware.clock import Clock, wake_on_time
     from bld.hardware.worker import Worker
     from bld.server import allowance, connection, room, turns, zmtp
+
+    def transfer(body: bytes) -> bytes:
+        for seconds in transfers_s:
+            time.sleep(float(seconds))
+        return b"%f" % time.monotonic() if transfers_s else body
 
     class Echo:
         socket_type = b"ROUTER"
@@ -38,8 +46,8 @@ def relay(address: str) -> None:
 
         def receive(self, client: connection.Connection, message: zmtp.Message, /) -> None:
             *envelope, body = message.frames
-            done = self._worker.submit(lambda: None)
-            done.add_done_callback(lambda _: client.send(envelope, body))
+            done = self._worker.submit(lambda: transfer(body))
+            done.add_done_callback(lambda _: client.send(envelope, done.result()))
 
         def disconnected(self, client: connection.Connection, /) -> None:
             pass
@@ -53,6 +61,7 @@ def relay(address: str) -> None:
         print("ready", flush=True)
         await asyncio.Future()
 
+    wake_on_time()
     uvloop.run(serve())
 
 

@@ -54,16 +54,22 @@ def scheduled(quick: bool) -> Iterator[Line]:
 
 def repeated(quick: bool) -> Iterator[Line]:
     """The same pulse again and again in a camera session, on an RT4832A with its backlight."""
-    sent, arrivals = [], []
-    with rig.Daemon(FLASH + BACKLIGHT, trace=True, BLD_SIM_BUS_KHZ="400") as daemon:
+    sent, bare = [], []
+    wires = [str(_wire_s({"op": op, "data": [0]})) for op in ("read", "read", "read", "write")]
+    with (
+        rig.Daemon(FLASH + BACKLIGHT, trace=True, BLD_SIM_BUS_KHZ="400") as daemon,
+        rig.python("-m", "benchmarks.peers", "relay", f"{daemon.address}.relay", *wires),
+        rig.requester(f"{daemon.address}.relay") as relay,
+    ):
         daemon.call("backlight.set", level=0.5)
         lease = daemon.call("camera.open", lease_ms=600_000)["lease"]
         daemon.call("flash.fire", lease=lease, **SHOT)
         fire = rig.request("flash.fire", lease=lease, **SHOT)
         for _ in range(20 if quick else 300):
             time.sleep(0.005)
-            pinged = time.monotonic()
-            arrivals.append(daemon.call("ping")["t"] - pinged)
+            began = time.monotonic()
+            relay.send(fire)
+            bare.append(float(relay.recv()) - began)
             time.sleep(0.005)
             sent.append(time.monotonic())
             daemon.socket.send(fire)
@@ -79,13 +85,8 @@ def repeated(quick: bool) -> Iterator[Line]:
     yield Line(measure, f"{transfers:g}", "", None, "≤ 4", transfers <= 4)
     wire = statistics.median(sum(map(_wire_s, each)) for each in made)
     measure = "That `flash.fire` sent to the firing write, median, at 400 kHz"
-    ends = [
-        [each[0]["t"] - start, each[-1]["t"] - each[0]["t"]]
-        for start, each in zip(sent, made, strict=True)
-    ]
-    first, rest = (shown(statistics.median(times), "ms") for times in zip(*ends, strict=True))
-    arrival = shown(statistics.median(arrivals), "ms")
-    note = f"first transfer over at {first}, the others take {rest}; a `ping` arrives in {arrival}"
+    floor = shown(statistics.median(bare), "ms")
+    note = f"an echo whose bus worker only sleeps through four transfers: {floor}"
     baseline = "their time on the wire"
     yield compared(measure, statistics.median(delays), wire, "ms", 2.5, baseline, note)
 

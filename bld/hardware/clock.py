@@ -1,7 +1,14 @@
 """Time as the bus workers and drivers see it."""
 
+import contextlib
 import time
 from typing import TYPE_CHECKING
+
+
+def wake_on_time() -> None:
+    """Linux lets each sleep run 50 µs over. Forbid that for the main thread and later ones."""
+    with contextlib.suppress(OSError), open("/proc/self/timerslack_ns", "w") as file:
+        file.write("1")
 
 
 class Clock:

@@ -22,7 +22,7 @@ from bld.control.context import Platform, log
 from bld.control.wanted.store import Files
 from bld.errors import BldError
 from bld.files import replace_file
-from bld.hardware.clock import Clock
+from bld.hardware.clock import Clock, wake_on_time
 from bld.hardware.interfaces import Backend, HardwareError
 from bld.protocol.errors import Invalid, RequestError
 from bld.protocol.results import Reloaded
@@ -67,16 +67,10 @@ class Options:
 def run(options: Options) -> None:
     board = _load(options, starting=True)
     folder = paths.daemon_runtime_dir(simulated=options.simulate)
-    _wake_on_time()
+    wake_on_time()
     with runtime.RuntimeFolder(folder):
         loop = {"use_uvloop": find_spec("uvloop") is not None}
         anyio.run(Daemon(options, board, folder).run, backend_options=loop)
-
-
-def _wake_on_time() -> None:
-    """Linux lets each sleep run 50 µs over, unless told not to. Later threads inherit this."""
-    with contextlib.suppress(OSError), open("/proc/self/timerslack_ns", "w") as file:
-        file.write("1")
 
 
 def _load(options: Options, *, starting: bool = False) -> Board:
