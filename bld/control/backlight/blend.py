@@ -201,7 +201,9 @@ class Blend:
             light = mix.light_of(origin + (target - origin) * eased, self.curved)
             if abs(last - first) < 1e-9 or not light:
                 return eased
-            return min(max((light - first) / (last - first) * last / light, 0), 1)
+            # Rounded, as the least part that is left would light a member that should be dark.
+            done = round((light - first) / (last - first) * last / light, mix.DIGITS)
+            return min(max(done, 0), 1)
 
         return ease
 

@@ -154,6 +154,16 @@ async def test_setting_one_member_leaves_the_other_and_moves_the_group():
 
 
 @virtual
+async def test_a_member_that_fades_up_from_dark_never_lights_the_other():
+    async with Bench(READER) as bench:
+        for level in (0.5, 0.7, 1):
+            await bench.call("backlight.set", device="front", level=0, warmth=0.5)
+            bench.inject("white", "reset_peaks")
+            await bench.call("backlight.set", device="amber", level=level, fade_ms=1000, wait=True)
+            assert bench.twin("white")["peak_backlight_ma"] == 0
+
+
+@virtual
 async def test_members_of_other_chips_give_shares_of_their_own_limits():
     amber = """
 [devices.amber]
