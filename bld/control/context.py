@@ -22,6 +22,8 @@ log = structlog.get_logger()
 
 T = TypeVar("T")
 DISK_PATIENCE_S = 10.0
+ON_THE_WIRE_S = 0.004
+"""A job that has run this long waits for its bus, and gains nothing if the loop rests."""
 
 
 class Publish(Protocol):
@@ -99,7 +101,7 @@ class Context:
         """
         now = self.now()
         for worker in self._workers:
-            if worker.wakes_at <= now:
+            if worker.wakes_at <= now < worker.busy_since + ON_THE_WIRE_S:
                 worker.on_caught_up = caught_up
                 return True
         return False

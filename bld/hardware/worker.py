@@ -57,6 +57,8 @@ class Worker:
         self.loop = asyncio.get_running_loop()
         self.wakes_at = inf
         """When its next timer is due. It stays in the past until the worker has caught up."""
+        self.busy_since = inf
+        """When the job that it is running began."""
         self.on_caught_up: Callable[[], None] | None = None
         """The event loop calls this once, when the worker next has nothing to do."""
         self.closed = False
@@ -232,12 +234,12 @@ class Worker:
         if action is None:
             return
         result = error = None
-        self._hangs_at = now + job.patience
+        self.busy_since, self._hangs_at = now, now + job.patience
         try:
             result = action()
         except Exception as failure:
             error = failure
-        self._hangs_at = inf
+        self.busy_since = self._hangs_at = inf
         if job.future is not None:
             self.tell(self._answer, job, result, error)
         elif result is not None and not job.urgent:

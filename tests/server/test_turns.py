@@ -72,6 +72,18 @@ async def test_a_batch_waits_for_a_step_that_is_on_the_wire_and_no_longer():
 
 
 @virtual
+async def test_a_batch_does_not_wait_for_a_bus_that_hangs():
+    async with Bench(cover()) as bench:
+        await bench.call("backlight.set", code=10)
+        await bench.call("backlight.set", code=250, fade_ms=1000)
+        bench.inject("cover", "bus_hang", duration_ms=100)
+        await bench.wait(50)
+        start, ping = bench.clock.now(), {"jsonrpc": "2.0", "id": 1, "method": "ping"}
+        answers = await bench.send(json.dumps([ping] * 20).encode())
+        assert [round(each["result"]["t"] - start, 6) for each in answers] == [0] * 20
+
+
+@virtual
 async def test_a_newcomer_does_not_wait_for_every_backlog():
     turns, done = Turns(lambda _: False, asyncio.get_running_loop().time), []
     for _ in range(100):
