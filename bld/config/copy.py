@@ -8,6 +8,7 @@ from bld.config.loader import parse_board, read_entries
 from bld.config.model import Board, DaemonSettings, SupplySettings
 from bld.config.report import Report
 from bld.config.text import MAX_BYTES, parse_tables
+from bld.files import read_file
 from bld.plugin import Driver
 
 _LAST_LINE = "\n# For bld safe-off:"
@@ -21,12 +22,16 @@ def copy_of(board: Board) -> bytes:
     """The text, and a comment that names each device with a flash or rails."""
     drivers = {name: idle_driver(x.plugin, x.settings) for name, x in board.devices.items()}
     names = [name for name, x in drivers.items() if may_flash(x) or x.bias is not None]
-    copy = " ".join([board.text + _LAST_LINE, *names]).encode()
-    return copy if len(copy) <= MAX_BYTES else board.text.encode()
+    return " ".join([board.text + _LAST_LINE, *names]).encode()
 
 
-def parse_copy(copy: str, path: str) -> Board:
+def read_copy(path: str) -> Board:
     """A board of the named devices and the supplies, with the whole text. Raises `BoardError`."""
+    try:
+        # A byte that was no UTF-8 has become three.
+        copy = read_file(path, 4 * MAX_BYTES).decode()
+    except (OSError, ValueError) as error:
+        raise Report(path).failure(f"cannot be read: {error}") from None
     text, marked, line = copy.rpartition(_LAST_LINE)
     if not marked or "\n" in line:
         return parse_board(copy, path)

@@ -64,14 +64,16 @@ class Rescue:
                 self.railed = True
         except HardwareError as error:
             if isinstance(error, _StaysLit) and self._alone:
-                # Neither the note nor STRB has a say over a light that is seen.
-                may_be_lit, cut = True, False
+                # STRB has no say over a light that someone else switched on.
+                may_be_lit, cut = True, cut and may_be_lit
             findings.append(self._without_bus(error, cut, may_be_lit and not cut, may_be_alone))
         return findings
 
     def _put_out(self) -> None:
         self._driver.safe_off()
         if self._driver.flash is not None and self._driver.flash.lit():
+            if self._driver.registers is not None:
+                self._driver.registers.forget()  # Or the next try would skip its write.
             raise _StaysLit("the flash stays lit after it was switched off")
 
     def _lower_lone_rail(self, seconds: float, *, retry: bool) -> list[Finding]:
@@ -87,7 +89,7 @@ class Rescue:
     def _without_bus(self, error: HardwareError, cut: bool, lit: bool, alone: bool) -> Finding:
         lit, was_dark = lit and not self.dark, self.dark
         needed, trusted = lit or alone, not isinstance(error, PortUnavailable)
-        why = "no other way" if isinstance(error, _StaysLit) else "no answer"
+        why = "the off write has no effect" if isinstance(error, _StaysLit) else "no answer"
         down = any(map(_reads_low, self._switches))
         if down and (needed or trusted):
             self.dark = self.railed = True
@@ -104,7 +106,7 @@ class Rescue:
         if was_dark:
             return Finding(f"cannot tell whether a rail is on alone: {error}", safe=not alone)
         if cut:
-            return Finding(f"no answer, so only its strobe line was dropped: {error}", safe=False)
+            return Finding(f"{why}, so only its strobe line was dropped: {error}", safe=False)
         return Finding(f"cannot switch the flash off: {error}", safe=False)
 
 

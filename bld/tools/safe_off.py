@@ -8,8 +8,8 @@ from threading import Thread
 
 from bld import paths
 from bld.config import Board, BoardError, parse_board
-from bld.config.copy import parse_copy
-from bld.config.text import read_text
+from bld.config.copy import read_copy
+from bld.config.text import read_text, tidy
 from bld.config.wiring import addresses
 from bld.control.wanted.note import Note, boot_id, read_note
 from bld.control.wanted.state import BiasRecord, FlashRecord, State
@@ -28,17 +28,9 @@ def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[Findin
     The daemon's own copy of its board goes first: the file may have changed, or be broken.
     """
     folder = paths.daemon_runtime_dir(simulated=simulate)
-    copy = runtime.running_board(folder, simulated=simulate)
-    boards: list[Board] = []
-    unread = []
-    sources = [(copy, parse_copy)] if os.path.exists(copy) else []
-    for each, parse in (*sources, (path, parse_board)):
-        try:
-            text = read_text(each)
-            if not boards or text != boards[0].text:
-                boards.append(parse(text, each))
-        except BoardError as error:
-            unread.append(str(error))
+    unread: list[str] = []
+    boards = _boards(runtime.running_board(folder, simulated=simulate), path, unread)
+    any_board = False
     with contextlib.ExitStack() as stack:
         alone = True
         try:
@@ -48,23 +40,42 @@ def safe_off(path: str, *, simulate: bool, twins: str | None) -> Iterator[Findin
             alone = False  # The rails and the note are that daemon's.
         note = runtime.note(folder, simulated=simulate)
         state = _read(note)
-        jobs = _jobs(boards, simulate, twins)
-        # Side by side, so that neither a hung bus nor a broken plugin keeps another flash on.
-        threads = [Thread(target=job.run, args=(state, alone)) for job in jobs]
-        for thread in threads:
-            thread.start()
+        jobs: dict[object, _Job] = {}
+        threads = []
+        for board in boards:
+            any_board = True
+            # Side by side, so that neither a hung bus nor a broken plugin keeps another flash on.
+            for job in _add_jobs(jobs, board, simulate, twins):
+                threads.append(Thread(target=job.run, args=(state, alone)))
+                threads[-1].start()
         for thread in threads:
             thread.join()
-        if alone and state is not None and any(job.noted for job in jobs):
+        if alone and state is not None and any(job.noted for job in jobs.values()):
             with contextlib.suppress(OSError):
                 Note(note).write(state)
-    for job in jobs:
+    for job in jobs.values():
         yield from (each._replace(text=f"{job.name}: {each.text}") for each in job.findings)
     for reason in unread:
-        if boards:
+        if any_board:
             yield Finding(f"one board file was passed over: {reason}", routine=True)
         else:
             yield Finding(f"no flash could be switched off: {reason}", safe=False)
+
+
+def _boards(copy: str, path: str, unread: list[str]) -> Iterator[Board]:
+    """The file is read only when the copy's rescues have begun. `unread` gains the errors."""
+    known = None
+    try:
+        if os.path.exists(copy):
+            yield (known := read_copy(copy))
+    except BoardError as error:
+        unread.append(str(error))
+    try:
+        text = tidy(read_text(path))
+        if known is None or text != known.text:
+            yield parse_board(text, path)
+    except BoardError as error:
+        unread.append(str(error))
 
 
 def _read(path: str) -> State | None:
@@ -108,19 +119,19 @@ class _Job:
         return self._backend.line(SUPPLY + name, pin_name(line), line)
 
 
-def _jobs(boards: list[Board], simulate: bool, twins: str | None) -> list[_Job]:
-    """One for each device, and one for a device that both boards wire alike."""
-    jobs: dict[object, _Job] = {}
-    for board in boards:
-        backend = None
-        for name, config in board.devices.items():
-            settings = config.settings
-            wiring = (*addresses(settings, ()), *settings.sysfs_folders())
-            key = name, settings.chip, wiring, getattr(settings, "flash", None) is None
-            if key not in jobs:
-                backend = backend or _backend(board, simulate, twins)
-                jobs[key] = _Job(name, board, backend)
-    return list(jobs.values())
+def _add_jobs(
+    jobs: dict[object, _Job], board: Board, simulate: bool, twins: str | None
+) -> list[_Job]:
+    """One for each device, but none for one that the other board wires alike. Returns the new."""
+    backend, before = None, len(jobs)
+    for name, config in board.devices.items():
+        settings = config.settings
+        wiring = (*addresses(settings, ()), *settings.sysfs_folders())
+        key = name, settings.chip, wiring, getattr(settings, "flash", None) is None
+        if key not in jobs:
+            backend = backend or _backend(board, simulate, twins)
+            jobs[key] = _Job(name, board, backend)
+    return list(jobs.values())[before:]
 
 
 def _backend(board: Board, simulate: bool, twins: str | None) -> Backend:

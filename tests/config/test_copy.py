@@ -3,7 +3,7 @@
 import pytest
 
 from bld.config import BoardError, parse_board
-from bld.config.copy import copy_of, parse_copy
+from bld.config.copy import copy_of, read_copy
 from tests.control.boards import cover, pmic
 from tests.harness import BUNDLED
 
@@ -15,8 +15,13 @@ backlight = { max_current_ma = 10 }
 """
 
 
-def read_back(text):
-    return parse_copy(copy_of(parse_board(text)).decode(), "copy")
+@pytest.fixture
+def read(tmp_path):
+    def read(data):
+        (tmp_path / "copy").write_bytes(data)
+        return read_copy(str(tmp_path / "copy"))
+
+    return read
 
 
 @pytest.mark.parametrize(
@@ -26,31 +31,34 @@ def read_back(text):
         (cover(), []),
         (BUNDLED + BARE_PMIC, ["pmic", "bare"]),  # Its flash exists, whatever the file says.
         (BUNDLED + "\n# For bld safe-off: tablet", ["pmic"]),
+        (BUNDLED + "#" + "\ufffd" * (2**20 - len(BUNDLED) - 1), ["pmic"]),
     ],
+    ids=["bundled", "no flash", "no flash table", "the same comment", "largest"],
 )
-def test_only_chips_with_a_flash_or_rails_are_read(text, names):
-    copy, whole = read_back(text), parse_board(text)
+def test_only_chips_with_a_flash_or_rails_are_read(read, text, names):
+    copy, whole = read(copy_of(parse_board(text))), parse_board(text)
     assert copy.devices == {name: whole.devices[name] for name in names}
     assert copy.text == text
 
 
-def test_the_supplies_are_read_too():
-    copy = read_back(pmic(device='supply = "v"', rest='[supplies.v]\nline = "V"'))
+def test_the_supplies_are_read_too(read):
+    text = pmic(device='supply = "v"', rest='[supplies.v]\nline = "V"')
+    copy = read(copy_of(parse_board(text)))
     assert list(copy.supplies) == [copy.devices["pmic"].supply] == ["v"]
 
 
-def test_another_chips_plugin_may_have_gone():
+def test_another_chips_plugin_may_have_gone(read):
     copy = copy_of(parse_board(BUNDLED)).decode().replace('"rt4532"', '"uninstalled"')
     with pytest.raises(BoardError, match="uninstalled"):
         parse_board(copy)
-    assert list(parse_copy(copy, "copy").devices) == ["pmic"]
+    assert list(read(copy.encode()).devices) == ["pmic"]
 
 
 @pytest.mark.parametrize("text", [BUNDLED, f"\n# For bld safe-off: tablet\n{BUNDLED}"])
-def test_a_copy_from_an_older_daemon_is_read_whole(text):
-    assert parse_copy(text, "copy").devices == parse_board(BUNDLED).devices
+def test_a_copy_from_an_older_daemon_is_read_whole(read, text):
+    assert read(text.encode()).devices == parse_board(BUNDLED).devices
 
 
-def test_the_copy_of_the_largest_board_file_is_no_larger():
-    text = BUNDLED + "#" * (2**20 - len(BUNDLED.encode()))
-    assert copy_of(parse_board(text)) == text.encode()
+def test_a_damaged_copy_is_a_board_error(read):
+    with pytest.raises(BoardError, match="cannot be read"):
+        read(b"\xff")

@@ -1,6 +1,11 @@
 """`bld safe-off` after a real SIGKILL, and its rescue of a chip whose bus is dead."""
 
+import math
+import os
 import signal
+import subprocess
+import sys
+import time
 
 import pytest
 import zmq
@@ -56,19 +61,59 @@ def test_strobe_then_the_bus_then_enable(pins, fault, may_be_lit, torch_ma, powe
     assert [finding.safe for finding in findings] == [safe]
 
 
-@pytest.mark.parametrize("pins", [EN_ONLY, STROBED])
-@pytest.mark.parametrize(("alone", "powered"), [(True, False), (False, True)])
-def test_a_flash_that_is_seen_to_stay_lit_loses_its_power_unless_a_daemon_runs(
-    pins, alone, powered
-):
-    class Deaf(Rt4832a):
-        def safe_off(self):
-            pass
+def losing_writes(count):
+    """A driver whose first off writes are acknowledged, and never arrive."""
 
-    sim, rescue = left_lit(pins, Deaf, alone=alone)
-    findings = rescue.run(may_be_lit=False, may_be_alone=False)
-    assert sim.inspect("pmic")["powered"] == powered
-    assert [finding.safe for finding in findings] == [alone]
+    class Losing(Rt4832a):
+        left = count
+
+        def safe_off(self):
+            before = self.registers.i2c.read(0x0A)
+            super().safe_off()
+            if self.left:
+                self.left -= 1
+                self.registers.i2c.write(0x0A, before)
+
+    return Losing
+
+
+@pytest.mark.parametrize(
+    ("pins", "lost", "ours", "alone", "torch_ma", "powered", "safe"),
+    [
+        (EN_ONLY, 1, True, True, 0, True, True),
+        (EN_ONLY, math.inf, False, True, 0, False, True),
+        (STROBED, math.inf, False, True, 0, False, True),
+        (STROBED, math.inf, True, True, 0, True, False),
+        (EN_ONLY, math.inf, False, False, 100, True, False),
+    ],
+)
+def test_a_flash_that_still_reads_as_lit(pins, lost, ours, alone, torch_ma, powered, safe):
+    sim, rescue = left_lit(pins, losing_writes(lost), alone=alone)
+    findings = rescue.run(may_be_lit=ours, may_be_alone=False)
+    assert (sim.inspect("pmic")["flash_ma"], sim.inspect("pmic")["powered"]) == (torch_ma, powered)
+    assert [finding.safe for finding in findings] == [safe]
+
+
+def test_the_torch_goes_out_before_an_edited_board_file_is_read(daemon):
+    twins = daemon.folder / "twins"
+    daemon.start(pmic(), "--twins", twins)
+    daemon.call("flash.torch")
+    daemon.stop(signal.SIGKILL)
+    daemon.board.unlink()
+    os.mkfifo(daemon.board)
+    command = ["-m", "bld", "safe-off", daemon.board, "--simulate", "--twins", twins]
+    config = parse_board(pmic()).devices["pmic"]
+    sim = Simulator(Clock(), str(twins))
+    sim.add("pmic", config.plugin, config.settings)
+    # While this is open, reading the board file does not end.
+    with open(os.open(daemon.board, os.O_RDWR), "wb"):
+        process = subprocess.Popen([sys.executable, *command], env=daemon.env)
+        give_up_at = time.monotonic() + 30
+        while sim.inspect("pmic")["registers"]["0A"] & 0x02:
+            assert time.monotonic() < give_up_at
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(0.05)
+    assert process.wait(30) == 0
 
 
 def test_a_short_bus_error_costs_no_panel():
