@@ -1,5 +1,6 @@
 """A pair of LCD bias rails: both on or both off, and always in the board's order."""
 
+import math
 from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Protocol
@@ -46,6 +47,8 @@ class BiasControl(Function):
         """As the chip last confirmed them."""
         self._maybe = self._first if self.record.alone and device.supplied else OFF
         """As last commanded: a write that failed may have landed all the same."""
+        self._settles_at = -math.inf
+        """The end of the last switch, for which nobody waits if its bus hung."""
         self._seen = False
         self._tripped = False
         """A fault came while they were on, so they go down even if it is gone by then."""
@@ -71,7 +74,7 @@ class BiasControl(Function):
 
     @property
     def showing(self) -> bool:
-        return any(self._rails) or (self.on and not self._seen)
+        return any(self._rails) or any(self._maybe) or (self.on and not self._seen)
 
     @property
     def stranded(self) -> bool:
@@ -203,6 +206,7 @@ class BiasControl(Function):
         unseen_switch_s = (UNSEEN_SWITCH_MS + self.chip.settings.delay_ms) / 1000
         if record.switching and not self._seen:
             await self._context.pause(unseen_switch_s)
+        await self._settle()
         self._rails = self._maybe = await device.call(self._configure)
         record.sleeping &= self._rails == ON and bool(self.owners)
         await device.run(partial(self._sleep, record.sleeping))
@@ -239,11 +243,17 @@ class BiasControl(Function):
             self.record.on = False
             self._context.wanted.keep()
 
+    async def prepare_power_down(self) -> None:
+        await self._settle()
+
     def power_cut(self) -> None:
         self._rails = self._maybe = OFF
         self.record.alone = False
         if self.on:
             self._note_lost("power_cut")
+
+    async def _settle(self) -> None:
+        await self._context.pause(self._settles_at - self._context.now())
 
     def _configure(self) -> Rails:
         self.chip.configure(*self._volts)
@@ -322,6 +332,7 @@ class BiasControl(Function):
         """On the worker, which alone knows of a write that lands after its bus hung."""
         self._maybe = rails
         for milliseconds in self.chip.switch(rails):
+            self._settles_at = self._context.now() + milliseconds / 1000
             self._rails = rails
             yield milliseconds
         self._rails = rails
