@@ -71,10 +71,12 @@ class Rt4539aBacklight(Backlight):
             self._code = code
             if left_ms := self._delays.before_enable():
                 return left_ms
-            self._registers.set({r.ENABLE: True})
-            if self._first_lit_at is None:
-                self._first_lit_at = self._clock.now()
-            self._note(ramp, code)
+            try:
+                self._registers.set({r.ENABLE: True})
+            finally:  # A write that failed may have begun the soft start all the same.
+                if self._first_lit_at is None:
+                    self._first_lit_at = self._clock.now()
+                self._note(ramp, code)
         elif code != self._code or self._clock.now() < self.settles_at:
             if (ramp := self._ramp(ramp_ms)) is not self._ramp_in_chip:
                 self._registers.set(ramp)

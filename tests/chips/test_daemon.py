@@ -1,5 +1,6 @@
 """What a user sees of each chip across restarts, brown-outs and the chip's own fades."""
 
+import asyncio
 import itertools
 import re
 from pathlib import Path
@@ -143,3 +144,23 @@ async def test_a_failure_at_any_transfer_of_the_start_causes_no_blip(name, fault
             assert (twin["backlight_ma"], twin["peak_backlight_ma"]) == pytest.approx((ma, ma)), (
                 after
             )
+
+
+@pytest.mark.parametrize("after", range(16, 26))
+@virtual
+async def test_an_rt4539a_that_was_lit_by_a_failed_write_ends_its_soft_start(after):
+    board = """
+    [devices.d]
+    chip = "rt4539a"
+    i2c = { bus = 0 }
+    pins = { enable = "EN" }
+    backlight = { soft_start_step_us = 128 }
+    """
+    async with Bench(board) as bench:  # It fails if EN drops in the soft start.
+        await bench.wait(3000)
+        bench.inject("d", "lost_ack", after=after, duration_ms=1400)
+        lighting = bench.start("backlight.set", level=1)
+        await bench.wait(50)
+        await asyncio.gather(lighting, bench.call("system.suspend"), return_exceptions=True)
+        await bench.wait(9000)
+        assert not bench.twin("d")["powered"]
