@@ -1,5 +1,6 @@
 """The daemon's life: from the board file to the first request, and from a signal to the exit."""
 
+import asyncio
 import contextlib
 import gc
 import os
@@ -113,6 +114,7 @@ class Daemon:
                 gc.freeze()
                 self._announce(events)
                 await self._obey(signals)
+                _ignore_further_stops()
                 self._notifier.notify(STOPPING=1)
                 await lifecycle.stop(board)
                 with anyio.move_on_after(LAST_ANSWERS_S):
@@ -223,6 +225,13 @@ class Daemon:
             yield trace
         finally:
             trace.spool.finish()
+
+
+def _ignore_further_stops() -> None:
+    """A second one would spoil the exit status, and cut off the end of the log."""
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().remove_signal_handler(number)
+        signal.signal(number, signal.SIG_IGN)
 
 
 def _listening(settings: DaemonSettings) -> object:

@@ -108,6 +108,15 @@ def test_a_signal_puts_the_torch_out_and_answers_those_who_wait(daemon, how):
     assert [path.name for path in daemon.state.iterdir()] == ["simulated-levels.json"]
 
 
+def test_further_signals_do_not_spoil_a_stop(daemon):
+    daemon.start(pmic())
+    daemon.process.terminate()
+    while daemon.process.poll() is None:
+        if not (daemon.runtime / "command.sock").exists():
+            daemon.process.terminate()
+    assert daemon.process.returncode == 0
+
+
 def test_safe_off_after_sigkill_with_a_broken_board_file(daemon):
     twins = daemon.folder / "twins"
     daemon.start(pmic(), "--twins", twins)
