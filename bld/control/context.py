@@ -22,6 +22,8 @@ log = structlog.get_logger()
 
 T = TypeVar("T")
 DISK_PATIENCE_S = 10.0
+FEW_JOBS = 4
+NEAR_S = 0.01
 ON_THE_WIRE_S = 0.004
 """A job that has run this long waits for its bus, and gains nothing if the loop rests."""
 
@@ -95,13 +97,15 @@ class Context:
         return worker
 
     def behind(self, caught_up: Callable[[], None]) -> bool:
-        """Whether some worker has a fade's step to write, or a light to end, at this moment.
+        """Whether some worker needs the processor. If so, `caught_up` is called when it is done.
 
-        If so, `caught_up` is called when that worker is done.
+        It does if a timer is due. While any is near, a few jobs are enough: the answers to many
+        would come together, and hold that timer up.
         """
-        now = self.now()
-        for worker in self._workers:
-            if worker.wakes_at <= now < worker.busy_since + ON_THE_WIRE_S:
+        now, workers = self.now(), self._workers
+        for worker in workers:
+            crowded = worker.handed >= FEW_JOBS and any(x.wakes_at < now + NEAR_S for x in workers)
+            if (crowded or worker.wakes_at <= now) and now < worker.busy_since + ON_THE_WIRE_S:
                 worker.on_caught_up = caught_up
                 return True
         return False

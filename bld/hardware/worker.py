@@ -61,6 +61,8 @@ class Worker:
         """When the job that it is running began."""
         self.on_caught_up: Callable[[], None] | None = None
         """The event loop calls this once, when the worker next has nothing to do."""
+        self.handed = 0
+        """The jobs that it was handed since it last had nothing to do."""
         self.closed = False
         self._clock = clock
         self._inbox = inbox
@@ -95,6 +97,7 @@ class Worker:
         job.future = future = self.loop.create_future()
         job.keep, job.patience = keep, patience
         self._unanswered.add(job)
+        self.handed += 1
         self._lone, self._submitted_at = job.due - self._submitted_at > _RUN_S, job.due
         hung = job.due >= self._hangs_at
         if keep or not hung:
@@ -196,6 +199,7 @@ class Worker:
                     self._run(heappop(normal)[2], now)
                     continue
                 self.wakes_at, wait = due, due - now if due < inf else None
+                self.handed = 0
                 if self.on_caught_up is not None:
                     callback, self.on_caught_up = self.on_caught_up, None
                     self.tell(callback)

@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Callable
 
 REST_S = 0.002
-"""The longest rest."""
+"""One rest. Only a backlog waits for several in a row."""
+RESTS = 4
 WORK_S = 0.0005
-"""Where rests keep running out, it is a bus that is slow. Then this much work follows each."""
+"""Where `RESTS` have run out, a bus cannot keep up. Then this much work follows each rest."""
 
 Work = Callable[[], object]
 
@@ -28,7 +29,8 @@ class Turns:
         self._loop = asyncio.get_running_loop()
         self._newcomers: deque[Work] = deque()
         self._backlog: deque[Work] = deque()
-        self._running = self._newcomer_was_last = self._in_vain = False
+        self._running = self._newcomer_was_last = False
+        self._in_vain = 0
         self._rest: asyncio.TimerHandle | None = None
         self._work_until = -math.inf
 
@@ -61,9 +63,12 @@ class Turns:
     def _next(self) -> None:
         if not (self._newcomers or self._backlog):
             self._running = self._newcomer_was_last = False
-        elif self._now() >= self._work_until and self._behind(self._caught_up):
+        elif self._now() < self._work_until:
+            self._step()
+        elif self._behind(self._caught_up):
             self._rest = self._loop.call_later(REST_S, self._ran_out)
         else:
+            self._in_vain = 0
             self._step()
 
     def _step(self) -> None:
@@ -77,11 +82,14 @@ class Turns:
     def _caught_up(self) -> None:
         if self._rest is not None and not self._behind(self._caught_up):
             self._rest.cancel()
-            self._rest, self._in_vain = None, False
+            self._rest, self._in_vain = None, 0
             self._step()
 
     def _ran_out(self) -> None:
-        if self._in_vain:
+        self._rest, self._in_vain = None, self._in_vain + 1
+        if self._in_vain >= RESTS:
             self._work_until = self._now() + WORK_S
-        self._rest, self._in_vain = None, True
-        self._step()
+        if self._newcomers:
+            self._step()
+        else:
+            self._next()

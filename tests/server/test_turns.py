@@ -4,6 +4,8 @@ import asyncio
 import json
 from functools import partial
 
+import pytest
+
 from bld.server.turns import Turns
 from tests.control.boards import cover
 from tests.harness import Bench, virtual
@@ -54,7 +56,34 @@ async def test_a_worker_that_never_catches_up_does_not_stop_a_backlog():
     done = []
     backlogs(Turns(lambda _: True, asyncio.get_running_loop().time), done, flood=5)
     await asyncio.sleep(1)
-    assert [millisecond for _, millisecond in done] == [0, 2, 4, 4, 4]
+    assert [millisecond for _, millisecond in done] == [0, 8, 8, 8, 8]
+
+
+@virtual
+async def test_a_newcomer_waits_for_one_rest_only():
+    done, turns = [], Turns(lambda _: True, asyncio.get_running_loop().time)
+    turns.add(lambda: None)
+    await asyncio.sleep(0.001)
+    backlogs(turns, done, newcomer=1)
+    await asyncio.sleep(1)
+    assert done == [("newcomer", 1)]
+
+
+@pytest.mark.parametrize(("fade_ms", "behind"), [(0, False), (1000, True)])
+@virtual
+async def test_many_jobs_at_once_are_held_back_only_beside_a_fade(fade_ms, behind):
+    async with Bench(cover()) as bench:
+        await bench.call("backlight.set", code=10)
+        await bench.call("backlight.set", code=250, fade_ms=fade_ms)
+        await bench.wait(10)
+        context, worker = bench.controller.context, bench.controller.devices["cover"].worker
+        caught_up = asyncio.Event()
+        jobs = [worker.submit(lambda: None) for _ in range(3)]
+        assert not context.behind(caught_up.set)
+        jobs.append(worker.submit(lambda: None))
+        assert context.behind(caught_up.set) == behind
+        await asyncio.gather(*jobs)
+        assert (caught_up.is_set(), context.behind(caught_up.set)) == (behind, False)
 
 
 @virtual
