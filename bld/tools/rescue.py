@@ -72,8 +72,7 @@ class Rescue:
     def _put_out(self) -> None:
         self._driver.safe_off()
         if self._driver.flash is not None and self._driver.flash.lit():
-            if self._driver.registers is not None:
-                self._driver.registers.forget()  # Or the next try would skip its write.
+            self._forget()
             raise _StaysLit("the flash stays lit after it was switched off")
 
     def _lower_lone_rail(self, seconds: float, *, retry: bool) -> list[Finding]:
@@ -83,8 +82,20 @@ class Rescue:
             return []
         # The other rail may have been switched off a moment ago, and must be down first.
         time.sleep(bias.settings.delay_ms / 1000 + DISCHARGE_S)
-        _within(seconds, lambda: finish(bias.switch(Rails(False, False)), Clock()), retry=True)
+
+        def lower() -> None:
+            finish(bias.switch(Rails(False, False)), Clock())
+            self._forget()
+            if any(bias.found()):
+                raise HardwareError("a rail stays on after it was switched off")
+
+        _within(seconds, lower, retry=True)
         return [Finding("one rail was on alone, and is now off")]
+
+    def _forget(self) -> None:
+        """The cache trusts a write that was lost, so that the next try would skip it."""
+        if self._driver.registers is not None:
+            self._driver.registers.forget()
 
     def _without_bus(self, error: HardwareError, cut: bool, lit: bool, alone: bool) -> Finding:
         lit, was_dark = lit and not self.dark, self.dark

@@ -94,6 +94,29 @@ def test_a_flash_that_still_reads_as_lit(pins, lost, ours, alone, torch_ma, powe
     assert [finding.safe for finding in findings] == [safe]
 
 
+@pytest.mark.parametrize(("lost", "powered"), [(1, True), (math.inf, False)])
+def test_a_lone_rail_whose_off_write_is_lost_still_goes_down(lost, powered):
+    clock, config = Clock(), parse_board(pmic(bias="delay_ms = 12")).devices["pmic"]
+    sim = Simulator(clock)
+    sim.add("pmic", config.plugin, config.settings)
+    old, new = (Rt4832a(config.settings, Ports("pmic", sim, clock)) for _ in range(2))
+    finish(old.power_up(), clock)
+    old.bias.configure(5.5, -5.5)
+    finish(old.bias.switch(Rails(True, False)), clock)
+
+    class Losing:
+        read, left = new.registers.i2c.read, lost
+
+        def write(self, register, data, *, once=False):
+            self.left -= 1
+            if self.left < 0:
+                old.registers.i2c.write(register, data)
+
+    new.registers.i2c = Losing()
+    Rescue(new, None, rails=True).run(may_be_lit=False, may_be_alone=True)
+    assert (sim.inspect("pmic")["positive_v"], sim.inspect("pmic")["powered"]) == (0, powered)
+
+
 def test_the_torch_goes_out_before_an_edited_board_file_is_read(daemon):
     twins = daemon.folder / "twins"
     daemon.start(pmic(), "--twins", twins)
