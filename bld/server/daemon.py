@@ -229,7 +229,7 @@ class Daemon:
 
 def _ignore_further_stops() -> None:
     """A second one would spoil the exit status, and cut off the end of the log."""
-    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+    for number in SIGNALS:
         asyncio.get_running_loop().remove_signal_handler(number)
         signal.signal(number, signal.SIG_IGN)
 

@@ -108,12 +108,13 @@ def test_a_signal_puts_the_torch_out_and_answers_those_who_wait(daemon, how):
     assert [path.name for path in daemon.state.iterdir()] == ["simulated-levels.json"]
 
 
-def test_further_signals_do_not_spoil_a_stop(daemon):
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGUSR1])
+def test_further_signals_do_not_spoil_a_stop(daemon, how):
     daemon.start(pmic())
     daemon.process.terminate()
     while daemon.process.poll() is None:
         if not (daemon.runtime / "command.sock").exists():
-            daemon.process.terminate()
+            daemon.process.send_signal(how)
     assert daemon.process.returncode == 0
 
 
