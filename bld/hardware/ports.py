@@ -283,16 +283,5 @@ class _Sysfs:
         return text
 
     def write(self, attribute: str, value: int | str) -> None:
-        ports = self._ports
-        ports._counters.transfers += 1
-        try:
-            self._raw.write(attribute, value)
-        except HardwareError as error:
-            ports._failed("sysfs", _written(attribute, value), error)
-            raise
-        if ports._trace is not None:
-            ports._record("sysfs", _written(attribute, value))
-
-
-def _written(attribute: str, value: int | str) -> dict[str, object]:
-    return {"op": "write", "attribute": attribute, "value": str(value)}
+        fields: dict[str, object] = {"op": "write", "attribute": attribute, "value": str(value)}
+        self._ports._perform("sysfs", fields, self._raw.write, attribute, value)

@@ -7,6 +7,7 @@ import hashlib
 import mmap
 import os
 import threading
+from urllib.parse import quote
 
 from bld.plugin.twin import MEMORY_BYTES
 from bld.sim.errors import SimError
@@ -44,7 +45,7 @@ class FolderStorage(Storage):
             self._offsets[key] = offset
 
     def memory(self, name: str) -> mmap.mmap:
-        return self._map(name.replace("%", "%25").replace("/", "%2F") + ".twin", MEMORY_BYTES)
+        return self._map(quote(name, safe="") + ".twin", MEMORY_BYTES)
 
     def cell(self, name: str) -> memoryview:
         key = hashlib.blake2b(name.encode(), digest_size=_KEY_BYTES).digest()

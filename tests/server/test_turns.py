@@ -86,30 +86,27 @@ async def test_many_jobs_at_once_are_held_back_only_beside_a_fade(fade_ms, behin
         assert (caught_up.is_set(), context.behind(caught_up.set)) == (behind, False)
 
 
-@virtual
-async def test_a_batch_waits_for_a_step_that_is_on_the_wire_and_no_longer():
+async def pings_beside_a_held_step(count, hang_ms, sent_ms):
+    """When a batch's pings are served, in ms from the start of a fade whose first step hangs."""
     async with Bench(cover()) as bench:
         await bench.call("backlight.set", code=10)
         await bench.call("backlight.set", code=250, fade_ms=1000)
-        bench.inject("cover", "bus_hang", duration_ms=1)
-        start = bench.clock.now()
-        await bench.wait(17)  # The first step began at 16.67 ms.
-        ping = {"jsonrpc": "2.0", "id": 1, "method": "ping"}
-        answers = await bench.send(json.dumps([ping, ping]).encode())
-        times = [round((each["result"]["t"] - start) * 1000, 2) for each in answers]
-        assert times == [17.67, 17.67]
+        bench.inject("cover", "bus_hang", duration_ms=hang_ms)
+        start, ping = bench.clock.now(), {"jsonrpc": "2.0", "id": 1, "method": "ping"}
+        await bench.wait(sent_ms)
+        answers = await bench.send(json.dumps([ping] * count).encode())
+        return [round((each["result"]["t"] - start) * 1000, 3) for each in answers]
+
+
+@virtual
+async def test_a_batch_waits_for_a_step_that_is_on_the_wire_and_no_longer():
+    # The first step began at 16.667 ms.
+    assert await pings_beside_a_held_step(2, hang_ms=1, sent_ms=17) == [17.667] * 2
 
 
 @virtual
 async def test_a_batch_does_not_wait_for_a_bus_that_hangs():
-    async with Bench(cover()) as bench:
-        await bench.call("backlight.set", code=10)
-        await bench.call("backlight.set", code=250, fade_ms=1000)
-        bench.inject("cover", "bus_hang", duration_ms=100)
-        await bench.wait(50)
-        start, ping = bench.clock.now(), {"jsonrpc": "2.0", "id": 1, "method": "ping"}
-        answers = await bench.send(json.dumps([ping] * 20).encode())
-        assert [round(each["result"]["t"] - start, 6) for each in answers] == [0] * 20
+    assert await pings_beside_a_held_step(20, hang_ms=100, sent_ms=50) == [50] * 20
 
 
 @virtual

@@ -50,13 +50,13 @@ class Lighting:
             return await self._set_blend(
                 blend, "backlight.set", request, request.level, request.warmth
             )
+        levels = {member: level_asked(member, request) for member in members}
         if len(members) == 1:
             light = members[0]
-            if level := level_asked(light, request):
+            if levels[light]:
                 light.device.faults.require_light()
             if light.name == name and light.blend is None:
-                return await self._set_one(light, level, request)
-        levels = {member: level_asked(member, request) for member in members}
+                return await self._set_one(light, levels[light], request)
         return await self._set_each(name, levels, "backlight.set", request)
 
     async def step(self, name: str, members: Members, request: p.BacklightStep) -> BacklightState:

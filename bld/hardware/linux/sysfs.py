@@ -37,7 +37,7 @@ class LinuxSysfs:
     def write(self, attribute: str, value: int | str) -> None:
         text = b"%d\n" % value if type(value) is int else f"{value}\n".encode()
         with self._lock:
-            file = self._files.get((attribute, os.O_WRONLY)) or self._open(attribute, os.O_WRONLY)
+            file = self._open(attribute, os.O_WRONLY)
             if file is None:
                 raise PortUnavailable(
                     f"{self._folder} has no attribute {attribute}", errno=errno.ENOENT
